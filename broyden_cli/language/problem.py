@@ -1,0 +1,128 @@
+"""A problem as its file states it, with every name checked but nothing evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from broyden_cli.errors import Location
+from broyden_cli.language.syntax import Node, Range
+
+
+@dataclass(slots=True, eq=False)
+class Source:
+    """A piece of text and where it starts in its file."""
+
+    text: str
+    file: str
+    line: int
+    column: int
+    excerpt: str
+
+    def locate(self, at: int = 0) -> Location:
+        """The place in the file of offset `at` in the text."""
+        return Location(self.file, self.line, self.column + at, self.excerpt)
+
+
+@dataclass(slots=True, eq=False)
+class Formula:
+    """A parsed expression and the text that it came from."""
+
+    node: Node
+    source: Source
+
+
+@dataclass(frozen=True)
+class Table:
+    """Listed values, from a YAML list or a CSV column, in row-major order.
+
+    An entry is the decimal text of a number, or a formula when it is more than that.
+    """
+
+    shape: tuple[int, ...]
+    entries: tuple[str | Formula, ...]
+    source: Source
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A new value for one entry of an array, as in `--start u[3]=1`."""
+
+    indices: tuple[int, ...]
+    value: Formula
+
+
+@dataclass(slots=True, eq=False)
+class Parameter:
+    """A constant. With a table and no ranges, its indices start at 1. `source` is the key's text."""
+
+    name: str
+    ranges: tuple[Range, ...]
+    value: Formula | Table
+    source: Source
+    patches: tuple[Patch, ...] = ()
+
+
+@dataclass(slots=True, eq=False)
+class Variable:
+    """A scalar unknown or an array of them. Its formulas may use the indices that its ranges name."""
+
+    name: str
+    ranges: tuple[Range, ...]
+    source: Source
+    start: Formula | Table | None = None
+    lower: Formula | Table | None = None
+    upper: Formula | Table | None = None
+    outside: Formula | None = None
+    solution: Formula | Table | None = None
+    patches: tuple[Patch, ...] = ()
+    """Changes to the start."""
+
+
+@dataclass(slots=True, eq=False)
+class Definition:
+    """A named subexpression. Indexed ones may refer to their own other entries, as in a recurrence."""
+
+    name: str
+    ranges: tuple[Range, ...]
+    value: Formula
+    source: Source
+
+
+@dataclass(slots=True, eq=False)
+class Equation:
+    """`left = right for ranges if condition`; `right` is None when there is no `=`."""
+
+    name: str | None
+    left: Node
+    right: Node | None
+    ranges: tuple[Range, ...]
+    condition: Node | None
+    source: Source
+
+
+@dataclass(frozen=True)
+class Setting:
+    """An entry of the `solver` block, converted to the type of its option."""
+
+    value: str | int | float | bool | Table
+    location: Location
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A checked problem file. It can be pickled, and holds the contents of any data files it names."""
+
+    name: str
+    description: str
+    file: str
+    parameters: Mapping[str, Parameter]
+    """In an order in which each needs only earlier ones."""
+    variables: Mapping[str, Variable]
+    definitions: Mapping[str, Definition]
+    equations: tuple[Equation, ...]
+    settings: Mapping[str, Setting] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    """Declared names that no equation needs, directly or through other names."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed, for the report: a guessed encoding, say."""

@@ -1,0 +1,1 @@
+"""Dense, banded, sparse and high-precision factorizations behind one interface."""

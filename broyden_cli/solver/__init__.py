@@ -1,0 +1,1 @@
+"""The iteration loop, the verdict, the table of methods and the default strategy."""

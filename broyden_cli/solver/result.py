@@ -1,0 +1,127 @@
+"""What a solve returns. With `digits` set, the numbers in it are mpmath's rather than floats."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.model.names import Block
+
+LISTED_UNKNOWNS = 20
+"""Iterates are kept in the history only up to this many unknowns."""
+
+
+class Status(StrEnum):
+    """Why a run stopped."""
+
+    CONVERGED = "converged"
+    LEAST_SQUARES = "least-squares"
+    MAX_ITERATIONS = "max-iterations"
+    TIME_LIMIT = "time-limit"
+    STALLED = "stalled"
+    DIVERGED = "diverged"
+    SINGULAR = "singular"
+    UNDEFINED = "undefined"
+    INTERRUPTED = "interrupted"
+
+    @property
+    def solved(self) -> bool:
+        return self in (Status.CONVERGED, Status.LEAST_SQUARES)
+
+
+@dataclass(frozen=True)
+class Evaluations:
+    """Work done. A pass over the equations that forms no matrix, such as Jᵀv, counts as a residual."""
+
+    residual: int = 0
+    jacobian: int = 0
+    factorization: int = 0
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One row of the history. Row 0 is the start; the flags describe the step that led here."""
+
+    iteration: int
+    x: np.ndarray | None
+    residual_norm: float
+    step_norm: float | None = None
+    error: float | None = None
+    """The distance to the file's `solution`, if it gives one."""
+    ratio: float | None = None
+    """This residual norm over the one before."""
+    order: float | None = None
+    """The order of convergence that the last three residual norms suggest."""
+    fresh_jacobian: bool = False
+    shortened: bool = False
+    rounded: bool = False
+    """The point was rounded to a root, such as zero, that the iterates were only approaching."""
+    step_condition: float | None = None
+    """For `secant`, the condition number of the matrix of recent steps."""
+
+
+@dataclass(frozen=True)
+class Rate:
+    """`kind` is linear, superlinear, quadratic, sublinear, finite or unknown."""
+
+    kind: str = "unknown"
+    order: float | None = None
+    factor: float | None = None
+    """What each step multiplies the error by, when the rate is linear."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One stage of `auto` and how it ended. Consecutive restarts are summed into one."""
+
+    stage: str
+    status: Status
+    iterations: int
+    residual_norm: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer, or on a failure the best point seen, with the evidence for it."""
+
+    problem: str
+    method: str
+    status: Status
+    message: str
+    x: np.ndarray
+    unknowns: tuple[Block, ...]
+    equations: int
+    residual_norm: float
+    iterations: int
+    """Steps of the run that gave `x`; for `auto`, other stages' steps are in `attempts`."""
+    evaluations: Evaluations
+    rate: Rate
+    history: tuple[Iteration, ...]
+    trusted_digits: int | None = None
+    stage: str | None = None
+    """The stage of `auto` that gave `x`."""
+    attempts: tuple[Attempt, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Warnings and assumptions, a sentence each: a multiple root, a default start."""
+    diagnosis: tuple[str, ...] = ()
+    """After a failure, what is wrong at `x`, a sentence each."""
+    advice: tuple[str, ...] = ()
+    """After a failure, what to try next, a sentence each."""
+    digits: int | None = None
+    """The working precision, when it is not that of doubles."""
+    trajectory: tuple[np.ndarray, ...] = ()
+    """Every iterate, kept only in high precision or when `theory` is set."""
+    matrices: tuple[np.ndarray, ...] = ()
+    """When `theory` is set, the approximate Jacobian behind each step: entry k led to iterate k + 1."""
+
+    @property
+    def solved(self) -> bool:
+        return self.status.solved
+
+    @property
+    def solution(self) -> dict[str, Any]:
+        """The unknowns by name: a number for a scalar, nested lists for an array."""
+        return {block.name: self.x[block.span].reshape(block.shape).tolist() for block in self.unknowns}

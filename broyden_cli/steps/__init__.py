@@ -1,0 +1,1 @@
+"""How far to go: full steps, line searches and trust regions."""

@@ -1,0 +1,1 @@
+"""How an approximate Jacobian, or its inverse, is held and changed."""
