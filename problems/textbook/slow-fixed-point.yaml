@@ -1,0 +1,13 @@
+# Each equation reads x = g(x), so g can simply be applied again and again. That converges, but
+# linearly, at about 0.8 a step. Anderson's method mixes the last few values of the same g and needs
+# under a fifth of the steps. Neither forms a Jacobian.
+#
+#   broyden solve problems/textbook/slow-fixed-point.yaml --method fixed-point --tol 1e-10 --max-iter 200
+#   broyden solve problems/textbook/slow-fixed-point.yaml --method anderson --tol 1e-10
+name: A slow fixed-point iteration
+variables:
+  x: 0
+  y: 0
+equations:
+  - x = 0.7*x + 0.2*sin(y) + 0.1
+  - y = 0.7*y + 0.2*atan(x) + 0.05
