@@ -1,3 +1,37 @@
-"""Solve systems of nonlinear equations written in YAML."""
+"""Solve systems of nonlinear equations written in YAML.
+
+The public names are imported on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from broyden_cli.api import load, loads, solve
+    from broyden_cli.errors import InputError
+    from broyden_cli.model.system import System
+    from broyden_cli.solver.result import Iteration, Result, Status
 
 __version__ = "0.1.0"
+__all__ = ["InputError", "Iteration", "Result", "Status", "System", "load", "loads", "solve"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Iteration": "solver.result",
+    "Result": "solver.result",
+    "Status": "solver.result",
+    "System": "model.system",
+    "load": "api",
+    "loads": "api",
+    "solve": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

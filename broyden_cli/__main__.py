@@ -1,0 +1,27 @@
+"""The `broyden` program: prepare the process for a quick start, then hand over to the command line."""
+
+import gc
+import os
+import sys
+
+BLAS_SPIN_EXPONENT = "18"
+"""Idle OpenBLAS threads spin for 2^this cycles before they sleep. The usual tenth of a second, spent as
+soon as numpy loads, competes with a small solve for the processor; large ones keep all their threads."""
+
+
+def main() -> None:
+    # Imports and parsing make many objects and no garbage. `commands.loading` turns collection back on.
+    gc.disable()
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", BLAS_SPIN_EXPONENT)
+    try:
+        from broyden_cli.cli import cli
+
+        cli(prog_name="broyden")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        gc.freeze()  # Spares the interpreter's last collections, which visit every object.
+
+
+if __name__ == "__main__":
+    main()

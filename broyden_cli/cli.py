@@ -1,0 +1,80 @@
+"""The command group. It imports only the command that was asked for, and turns errors into messages."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from broyden_cli import __version__
+from broyden_cli.commands import Exit
+from broyden_cli.errors import InputError, refusal
+
+COMMANDS = {
+    "solve": "Solve the equations in a problem file.",
+    "methods": "List the methods, their cost and when to pick each.",
+    "new": "Write a commented starter file.",
+}
+"""Each name is a module of `broyden_cli.commands` that holds a click command of the same name."""
+
+
+class LazyGroup(click.Group):
+    """A group whose commands are the rows of `COMMANDS`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(import_module(f"broyden_cli.commands.{cmd_name}"), cmd_name)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(_no_such_command(args[0]))
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _refuse(ctx, error)
+        except MemoryError:
+            fix = "make the problem smaller, or use a limited-memory method such as good-limited"
+            _refuse(ctx, refusal("this machine ran out of memory", fix=fix))
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(Exit.INTERRUPTED)
+
+
+def _no_such_command(word: str) -> str:
+    from difflib import get_close_matches
+
+    if word.lower().endswith((".yaml", ".yml")):
+        return f"No such command {word!r}. To solve that file, put 'solve' before it."
+    guesses = "".join(f" Did you mean {guess!r}?" for guess in get_close_matches(word, COMMANDS, n=1))
+    return f"No such command {word!r}.{guesses}"
+
+
+def _refuse(ctx: click.Context, error: InputError) -> None:
+    from broyden_cli.commands.output import tell
+    from broyden_cli.report.faults import fault_document
+
+    tell(fault_document(error.faults))
+    ctx.exit(Exit.BAD_INPUT)
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, "-V", "--version", message="broyden %(version)s")
+def cli() -> None:
+    """Solve systems of nonlinear equations written in YAML.
+
+    To begin, run `broyden new first.yaml` and then `broyden solve first.yaml`.
+    """

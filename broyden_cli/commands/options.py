@@ -1,0 +1,148 @@
+"""The options that commands share, as decorators. Each hands its command one argument, not a dozen."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from broyden_cli.commands.loading import Loader
+from broyden_cli.commands.output import FORMATS, Output
+from broyden_cli.solver.options import JACOBIAN_SOURCES, MEMORY_POLICIES, STEP_RULES
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+class Amount(click.ParamType):
+    """A finite number that is not negative. click's own ranges let `nan` through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not 0 <= number < math.inf:
+            self.fail(f"{value!r} is not a finite number of at least 0.", param, ctx)
+        return number
+
+
+def split_list(texts: Sequence[str]) -> list[str]:
+    """The items of repeated, comma-separated values. A comma inside brackets, as in `w[1,2]`, stays."""
+    items = (item.strip() for text in texts for item in re.split(r",(?![^\[]*\])", text))
+    return [item for item in items if item]
+
+
+def _assignments(ctx: click.Context, param: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
+    values = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise click.BadParameter(f"{text!r} is not of the form NAME=VALUE.")
+        values[name] = value
+    return values
+
+
+def _count(metavar: str, least: int, description: str) -> dict[str, Any]:
+    return {"type": click.IntRange(min=least), "metavar": metavar, "help": description}
+
+
+def _choice(choices: Sequence[str], description: str) -> dict[str, Any]:
+    return {"type": click.Choice(choices, case_sensitive=False), "help": description}
+
+
+SOLVER_FLAGS: dict[str, dict[str, Any]] = {
+    "method": {"metavar": "NAME", "help": "One of `broyden methods`; the default is auto."},
+    "step": _choice(STEP_RULES, "How far a named method goes along its step; the default is full."),
+    "jacobian": _choice(JACOBIAN_SOURCES, "Where a fresh Jacobian comes from; the default is exact."),
+    "refresh": _count("K", 1, "Take a fresh Jacobian every K steps."),
+    "memory": _count("N", 1, "Vectors that a limited-memory method keeps."),
+    "when_full": _choice(MEMORY_POLICIES, "What a limited-memory method does when its memory is full."),
+    "tol": {"type": Amount(), "metavar": "T", "help": "Stop at |F| <= T, in place of the scale-free rule."},
+    "max_iter": _count("N", 0, "Stop after N iterations."),
+    "time_limit": {"type": Amount(), "metavar": "SECONDS", "help": "Stop a solve after this long."},
+    "seed": _count("N", 0, "Seed of the random choices; the default is 0."),
+    "digits": _count("N", 1, "Work in N-digit arithmetic."),
+    "theory": {"is_flag": True, "help": "Add the quantities of the convergence theory."},
+    "certify": {"is_flag": True, "help": "Prove that exactly one root lies in a box round the answer."},
+}
+"""The settings of click's option for each field of `Options`."""
+
+
+def flag_name(field: str) -> str:
+    """How a field of `Options` is spelt on the command line, without the dashes in front."""
+    return field.replace("_", "-")
+
+
+def _bundle(argument: str, build: Callable[..., Any], options: dict[str, Decorator]) -> Decorator:
+    """Add `options` to a command, and pass it `argument=build(**their values)` in their place."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**values: Any) -> Any:
+            own = {name: values.pop(name) for name in options}
+            return command(**values, **{argument: build(**own)})
+
+        decorated: Command = bundled
+        for option in reversed(options.values()):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+def solver_options(*, without: Sequence[str] = ()) -> Decorator:
+    """Passes `flags`: the options of a solve that the user gave, ready for `Options.of(problem, **flags)`."""
+    short = {"method": ["-m"]}
+    options: dict[str, Decorator] = {
+        field: click.option(f"--{flag_name(field)}", *short.get(field, []), default=None, **settings)
+        for field, settings in SOLVER_FLAGS.items()
+        if field not in without
+    }
+    return _bundle("flags", lambda **flags: {k: v for k, v in flags.items() if v is not None}, options)
+
+
+def problem_options() -> Decorator:
+    """Passes `loader`, a `Loader` that applies `--set`, `--start` and `--no-cache`."""
+    override = functools.partial(click.option, multiple=True, metavar="NAME=VALUE", callback=_assignments)
+    options: dict[str, Decorator] = {
+        "parameters": override("--set", "parameters", help="Override a parameter; repeatable."),
+        "starts": override("--start", "starts", help="Override a start; repeatable."),
+        "no_cache": click.option("--no-cache", is_flag=True, help="Do not use the cache of compiled shapes."),
+    }
+    return _bundle("loader", lambda no_cache, **given: Loader(**given, cache=not no_cache), options)
+
+
+def output_options(*, plot: str | None = None, formats: Sequence[str] = FORMATS) -> Decorator:
+    """Passes `output`, an `Output` whose files are known to be writable. `plot` says what `--plot` draws."""
+    options: dict[str, Decorator] = {
+        "format": click.option("--format", **_choice(formats, "The default is table, or by FILE's suffix.")),
+        "output": click.option("--output", "-o", metavar="FILE", help="Write the results to FILE."),
+    }
+    if plot:
+        options["plot"] = click.option("--plot", metavar="FILE", help=f"Draw {plot} (PNG, SVG or PDF).")
+
+    def build(format: str | None, output: str | None, plot: str | None = None) -> Output:
+        given = click.get_current_context().params
+        inputs = [given["file"]] if "file" in given else given.get("paths", [])
+        return Output.checked(format, output, plot, formats=formats, inputs=inputs)
+
+    return _bundle("output", build, options)
+
+
+file_argument = click.argument("file", type=click.Path(readable=False, allow_dash=True))
+"""Passes `file` unchecked, since the reader has better words for what is wrong with it."""
+
+show_option = click.option(
+    "--show",
+    multiple=True,
+    metavar="NAME[,NAME]",
+    callback=lambda ctx, param, texts: split_list(texts),
+    help="Report these unknowns, entries or defined quantities.",
+)
+"""Passes `show`, a list of names for `report.selection.select`."""
+
+all_rows_option = click.option("--all-rows", is_flag=True, help="Leave no row out of long tables.")

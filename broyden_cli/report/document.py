@@ -1,0 +1,92 @@
+"""What a report says, apart from how it is drawn. `terminal` and `markdown` each draw a `Document`.
+
+Text here is only ever text. A style travels beside it, so no name from a file can be read as markup.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Styled(NamedTuple):
+    """Text with a rich style such as "bold green"."""
+
+    text: str
+    style: str = ""
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Paragraph(NamedTuple):
+    """Prose. `lead` goes in front in its style; a `tight` paragraph follows the part above with no gap."""
+
+    text: str
+    lead: Styled = Styled("")
+    style: str = ""
+    tight: bool = False
+    wrap: bool = True
+
+
+class Bullets(NamedTuple):
+    """A titled list, which is not drawn when it has no items."""
+
+    title: str
+    items: Sequence[str]
+    style: str = "bold"
+
+
+class Drawing(NamedTuple):
+    """Lines whose layout matters, such as a chart."""
+
+    lines: Sequence[Sequence[Styled]]
+    tight: bool = False
+
+
+class Excerpt(NamedTuple):
+    """A line of a file, with a caret under `column` unless that is 0."""
+
+    text: str
+    line: int
+    column: int
+
+
+class Column(NamedTuple):
+    """A column of a table, aligned right unless it is `left` or may `wrap` to fit the page."""
+
+    header: str
+    cells: Sequence[str | Styled]
+    left: bool = False
+    wrap: bool = False
+    style: str = ""
+    expendable: int = 0
+    """When a table is too wide its most expendable columns go, equals together. Those at 0 always stay."""
+
+
+class Table(NamedTuple):
+    """Columns of equal length. `gaps` gives, by row number, a remark that stands for rows left out above."""
+
+    columns: Sequence[Column]
+    gaps: Mapping[int, str] = {}
+
+
+Part = Heading | Paragraph | Bullets | Drawing | Excerpt | Table
+Document = list[Part]
+
+
+def styled(cell: str | Styled, style: str = "") -> Styled:
+    """The cell with its own style if it has one, else with `style`."""
+    return cell if isinstance(cell, Styled) else Styled(cell, style)
+
+
+def elide(items: Sequence[T], most: int | None, noun: str) -> tuple[Sequence[T], dict[int, str]]:
+    """Both ends of more than `most` items, and the gap of a `Table` that says what is missing."""
+    if most is None or len(items) <= most:
+        return items, {}
+    end = most * 2 // 5
+    remark = f"{len(items) - 2 * end:,} more {noun}; --all-rows shows them"
+    return [*items[:end], *items[-end:]], {end: remark}

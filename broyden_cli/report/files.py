@@ -1,0 +1,74 @@
+"""Output files that are either whole or untouched."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import IO, Any
+
+from broyden_cli.errors import InputError, refusal
+
+
+def unwritable(path: str, error: OSError) -> InputError:
+    fix = "create its folder first" if isinstance(error, FileNotFoundError) else ""
+    return refusal(f"cannot write {path}: {(error.strerror or str(error)).lower()}", fix=fix)
+
+
+def is_special(path: str) -> bool:
+    """Whether this is a pipe or a device, which must be written to and never replaced."""
+    if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/")):  # These may lead to a plain file.
+        return True
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def check_writable(path: str, keep: Sequence[str] = ()) -> None:
+    """Refuse a path that `replacing` could not write, or that is one of the files to `keep`."""
+    target = os.path.realpath(path)
+    if target in map(os.path.realpath, keep) and not os.path.isdir(target):
+        raise refusal(f"writing {path} would overwrite another file of this run", fix="choose another name")
+    try:
+        if os.path.isdir(target) or path.endswith(os.sep):
+            raise OSError(errno.EISDIR, "it is a folder")
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        if not is_special(path):
+            draft = _draft_of(target)
+            open(draft, "xb").close()
+            os.unlink(draft)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+@contextmanager
+def replacing(path: str, *, binary: bool = False) -> Iterator[Any]:
+    """A file that takes the place of `path` only if the block ends without an error."""
+    try:
+        if is_special(path):
+            with suppress(BrokenPipeError), _open(path, "a", binary) as file:
+                yield file
+            return
+        target = os.path.realpath(path)
+        draft = _draft_of(target)
+        try:
+            with _open(draft, "x", binary) as file:
+                with suppress(FileNotFoundError):
+                    os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+                yield file
+            os.replace(draft, target)
+        finally:
+            with suppress(FileNotFoundError):
+                os.unlink(draft)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def _draft_of(target: str) -> str:
+    """A fresh name in the same folder, since a rename is atomic only within one file system."""
+    return os.path.join(os.path.dirname(target), f".broyden-{os.urandom(6).hex()}.tmp")
+
+
+def _open(path: str, mode: str, binary: bool) -> IO[Any]:
+    return open(path, mode + "b") if binary else open(path, mode, encoding="utf-8", newline="")

@@ -1,0 +1,117 @@
+"""The report of one solve, in each of the forms that it can take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table
+from broyden_cli.report.iterations import MARKS, iteration_table
+from broyden_cli.report.numbers import scientific
+from broyden_cli.report.records import exportable, result_record
+from broyden_cli.report.selection import Selection
+from broyden_cli.report.solution import solution_tables
+from broyden_cli.report.text import plural
+from broyden_cli.report.verdicts import status_cell
+from broyden_cli.solver.rates import describe
+from broyden_cli.solver.result import Result
+
+SHOWN_DIGITS = 12
+"""Of a double. The last few are rounding noise in most problems; JSON and CSV have them all."""
+FEWEST_DIGITS = 6
+
+_CSV_FIELDS = ("residual_norm", "error", "step_norm", "ratio", "order", "step_condition", *MARKS)
+
+
+class SolveReport(NamedTuple):
+    result: Result
+    selection: Selection
+    all_rows: bool = False
+
+    def document(self) -> Document:
+        result, selection = self.result, self.selection
+        size = f"{plural(result.equations, 'equation')} in {plural(len(result.x), 'unknown')}"
+        precision = f", {result.digits:,} digits" if result.digits else ""
+        values = selection.values(result.x)
+        return [
+            Heading(result.problem),
+            Paragraph(f"{size}, method {result.method}{precision}", style="dim", tight=True),
+            *self._attempts(),
+            *iteration_table(result.history, selection, self.all_rows),
+            Heading("Solution" if result.solved else "Best point found (not a solution)"),
+            *solution_tables(selection.blocks, values, self._shown_digits(), self.all_rows),
+            self.verdict(),
+            *self._facts(),
+            Bullets("Notes", result.notes, "bold yellow"),
+            Bullets("What is wrong", result.diagnosis),
+            Bullets("What to try", result.advice),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        return result_record(self.result, self.selection)
+
+    def iteration_rows(self) -> Iterator[Sequence[Any]]:
+        result, selection = self.result, self.selection
+        labels = selection.labels() if self._has_iterates() else []
+        yield ["iteration", *labels, *_CSV_FIELDS]
+        for row in result.history:
+            point = exportable(selection.values(row.x), result.digits) if labels and row.x is not None else []
+            yield [row.iteration, *point, *(getattr(row, field) for field in _CSV_FIELDS)]
+
+    def solution_rows(self) -> Iterator[Sequence[Any]]:
+        values = exportable(self.selection.values(self.result.x), self.result.digits)
+        yield ["name", "value"]
+        yield from zip(self.selection.labels(), values.tolist(), strict=True)
+
+    def beyond_csv(self, table: str) -> Document:
+        """What a reader of the CSV of `table` must not miss, though it has no column."""
+        remarks: Document = [] if self.result.solved else [self.verdict()]
+        if table == "iterations" and not self._has_iterates():
+            remarks.append(Paragraph("The unknowns are too many for columns; --table solution lists them."))
+        return remarks
+
+    def verdict(self) -> Paragraph:
+        status, style = status_cell(self.result.status)
+        return Paragraph(self.result.message, Styled(f"{status}: ", f"bold {style}"))
+
+    def _has_iterates(self) -> bool:
+        return all(row.x is not None for row in self.result.history)
+
+    def _shown_digits(self) -> int:
+        most = self.result.digits or SHOWN_DIGITS
+        trusted = self.result.trusted_digits
+        return most if trusted is None else min(most, max(FEWEST_DIGITS, trusted + 1))
+
+    def _attempts(self) -> Document:
+        """The stages of `auto`, when the first was not enough."""
+        attempts = self.result.attempts
+        if len(attempts) < 2:
+            return []
+        columns = [
+            Column("stage", [attempt.stage for attempt in attempts], left=True),
+            Column("outcome", [status_cell(attempt.status) for attempt in attempts], left=True),
+            Column("iterations", [f"{attempt.iterations:,}" for attempt in attempts]),
+            Column("‖F‖", [scientific(attempt.residual_norm) for attempt in attempts]),
+        ]
+        return [Table(columns), Paragraph(f"Iterations of the stage “{self.result.stage}”:")]
+
+    def _facts(self) -> Document:
+        result, counts = self.result, self.result.evaluations
+        accuracy = f"‖F‖ = {scientific(result.residual_norm)}"
+        if result.trusted_digits is not None:
+            accuracy += f", about {plural(result.trusted_digits, 'digit')} can be trusted"
+        work = [
+            plural(result.iterations, "iteration"),
+            plural(counts.residual, "residual"),
+            plural(counts.jacobian, "Jacobian"),
+            plural(counts.factorization, "factorization"),
+        ]
+        facts = {"accuracy": accuracy, "work": ", ".join(work)}
+        if result.solved:
+            facts["rate"] = describe(result.rate)
+            if result.stage:
+                facts["found by"] = result.stage
+        return [
+            Paragraph(text, Styled(f"  {name}: ".ljust(12), "dim"), tight=True)
+            for name, text in facts.items()
+        ]
