@@ -18,10 +18,17 @@ class Source:
     line: int
     column: int
     excerpt: str
+    """The whole of the lines that the text stands on."""
 
     def locate(self, at: int = 0) -> Location:
         """The place in the file of offset `at` in the text."""
-        return Location(self.file, self.line, self.column + at, self.excerpt)
+        offset = max(self.column - 1 + at, 0)
+        begin = self.excerpt.rfind("\n", 0, offset) + 1
+        end = self.excerpt.find("\n", offset)
+        line = self.line + self.excerpt.count("\n", 0, begin)
+        return Location(
+            self.file, line, self.column + at - begin, self.excerpt[begin : None if end < 0 else end]
+        )
 
 
 @dataclass(slots=True, eq=False)

@@ -108,3 +108,23 @@ class Reduction:
 
 
 Node: TypeAlias = Number | Name | Element | Previous | Sum | Product | Call | Conditional | Reduction
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    """The nodes directly under a node, the ends of its ranges among them."""
+    if isinstance(node, Number | Name):
+        return ()
+    if isinstance(node, Sum):
+        return node.terms
+    if isinstance(node, Product):
+        return node.factors
+    if isinstance(node, Call):
+        return node.arguments
+    if isinstance(node, Element):
+        return node.indices
+    if isinstance(node, Previous):
+        return (node.target,)
+    if isinstance(node, Conditional):
+        return node.condition, node.then, node.otherwise
+    ends = (end for span in node.ranges for end in (span.first, span.last))
+    return node.body, *ends, *([node.condition] if node.condition else [])

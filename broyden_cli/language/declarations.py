@@ -1,0 +1,154 @@
+"""Declared names: what the file says of each, and the parameters and definitions made from that."""
+
+from __future__ import annotations
+
+import re
+
+from broyden_cli.errors import InputError
+from broyden_cli.language.entries import entries
+from broyden_cli.language.formulas import parse_formula, parse_ranges
+from broyden_cli.language.items import Item, Pairs, fault_at, is_empty
+from broyden_cli.language.keys import Keys
+from broyden_cli.language.limits import MAX_INDICES, MAX_NUMBER_LENGTH
+from broyden_cli.language.problem import Definition, Formula, Parameter, Patch, Source, Table
+from broyden_cli.language.scope import PARAMETER, Scope
+from broyden_cli.language.suggest import counted, quoted
+from broyden_cli.language.syntax import Range
+from broyden_cli.language.values import Values, rank_of
+
+_DESCRIBED = Keys(value="expression expr", description="comment unit units")
+
+
+class Declaration:
+    """A name and the items given for it, before any of them is parsed."""
+
+    __slots__ = ("fields", "indices", "key", "name", "patches", "range_count", "used")
+
+    def __init__(self, key: Source) -> None:
+        self.key = key
+        self.name, self.range_count = _split_key(key)
+        self.fields: dict[str, Item] = {}
+        self.patches: list[tuple[tuple[int, ...], Source]] = []
+        self.indices: frozenset[str] = _NO_INDICES
+        self.used: set[str] = set()
+        """The declared names that its formulas mention."""
+
+    @property
+    def rank(self) -> int:
+        """The number of its indices: one for each range, or else as many as its lists have."""
+        return self.range_count or max(map(rank_of, self.fields.values()), default=0)
+
+    def ranges(self, scope: Scope) -> tuple[Range, ...]:
+        """Parse the ranges of the key. Their indices can then be used in the values."""
+        if not self.range_count:
+            return ()
+        ranges, self.indices = parse_ranges(self.key, scope, self.used)
+        return ranges
+
+    def value(self, field: str, fixed: str, values: Values) -> Formula | Table:
+        """Parse one of its items."""
+        item = self.fields[field]
+        value = values.read(item, fixed, self.used, self.indices)
+        if isinstance(value, Table) and len(value.shape) != self.rank:
+            cause = f"`{self.name}` has {counted(self.rank, 'index', 'indices')}, but this list has {len(value.shape)}"
+            raise fault_at(item, cause, "nest one list for each index")
+        return value
+
+    def parsed_patches(self, fixed: str, scope: Scope) -> tuple[Patch, ...]:
+        """Parse the changes to single entries."""
+        return tuple(
+            Patch(at, parse_formula(text, scope, self.used, fixed=fixed)) for at, text in self.patches
+        )
+
+
+_NO_INDICES: frozenset[str] = frozenset()
+
+
+def _split_key(key: Source) -> tuple[str, int]:
+    """The name in a key such as `w[i in 1..n, 1..m]`, and the number of ranges after it."""
+    text = key.text
+    if text.isascii() and text.isidentifier() and len(text) <= MAX_NUMBER_LENGTH:
+        return text, 0
+    name = re.split(r"[\[(]", text, maxsplit=1)[0].strip()
+    if not (name.isascii() and name.isidentifier() and len(name) <= MAX_NUMBER_LENGTH):
+        from broyden_cli.language.typography import is_name
+
+        name = name.strip("“”‘’")
+        if not is_name(name):
+            raise _bad_name(key)
+    count = depth = 0
+    for character in text:
+        count += (depth == 0 and character in "[(") or (depth == 1 and character == ",")
+        depth += (character in "[(") - (character in "])")
+    if count and not re.search(r"\.\.|…|range|:", text):
+        if text[len(name) :].lstrip().startswith("("):
+            raise fault_at(
+                key,
+                f"{quoted(text)} is not a name: functions cannot be declared",
+                f"write `{name}`, or `{name}[1..n]` for an array",
+            )
+        fix = f"write `{name}[1..n]` with a list or a formula for its entries, or `{name}[i in 1..n]` to use the index"
+        raise fault_at(key, f"{quoted(text)} needs a range between its brackets", fix)
+    if count > MAX_INDICES:
+        raise fault_at(key, f"`{name}` has more indices than the limit of {MAX_INDICES}")
+    return name, count
+
+
+def _bad_name(key: Source) -> InputError:
+    if key.text[:1].isdigit() and key.excerpt[: key.column - 1].endswith(","):
+        return fault_at(key, "a decimal comma splits this number in two", "write `1.5`, not `1,5`")
+    fix = "a name is a letter followed by letters, digits or `_`"
+    return fault_at(key, f"{quoted(key.text)} is not a name" if key.text else "a name is missing here", fix)
+
+
+def declarations_in(section: Item | None, field: str, scope: Scope) -> list[Declaration]:
+    """The names of a section, each with what follows it stored as `field`."""
+    found = []
+    faults_before = len(scope.faults.found)
+    with scope.faults:
+        for key, item in entries(section) if section else ():
+            with scope.faults:
+                declaration = Declaration(key)
+                if not is_empty(item):
+                    declaration.fields[field] = _without_description(item)
+                found.append(declaration)
+    scope.complete &= len(scope.faults.found) == faults_before
+    return found
+
+
+def _without_description(item: Item) -> Item:
+    """The 2 of `{value: 2, unit: m}`."""
+    if isinstance(item, Pairs):
+        rest = [(key, value) for key, value in item.pairs if _DESCRIBED.meaning(key.text) != "description"]
+        if len(rest) == 1 and _DESCRIBED.meaning(rest[0][0].text):
+            return rest[0][1]
+        return Pairs(rest, item.source)
+    return item
+
+
+def _require_value(declaration: Declaration) -> Item:
+    if "value" not in declaration.fields:
+        raise fault_at(
+            declaration.key, f"`{declaration.name}` has no value", f"write `{declaration.name}: 1`"
+        )
+    return declaration.fields["value"]
+
+
+def build_parameter(declaration: Declaration, values: Values) -> Parameter:
+    """Parse and check a parameter."""
+    _require_value(declaration)
+    ranges = declaration.ranges(values.scope)
+    value = declaration.value("value", PARAMETER, values)
+    patches = declaration.parsed_patches(PARAMETER, values.scope) if declaration.patches else ()
+    return Parameter(declaration.name, ranges, value, declaration.key, patches)
+
+
+def build_definition(declaration: Declaration, values: Values) -> Definition:
+    """Parse and check a definition."""
+    item, name = _require_value(declaration), declaration.name
+    if not isinstance(item, Source):
+        fix = f"write `{name}[i in 1..n]: ...` for an array; listed values go under `parameters`"
+        raise fault_at(item, f"the definition of `{name}` must be one expression", fix)
+    ranges = declaration.ranges(values.scope)
+    formula = parse_formula(item, values.scope, declaration.used, declaration.indices)
+    return Definition(name, ranges, formula, declaration.key)

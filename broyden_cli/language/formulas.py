@@ -1,0 +1,149 @@
+"""Parse and check a whole text: one value, the ranges after a name, or a line of equations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+from broyden_cli.errors import InputError
+from broyden_cli.language.checks import Checker
+from broyden_cli.language.items import on_one_line, part
+from broyden_cli.language.limits import MAX_NESTING
+from broyden_cli.language.parser import Parser
+from broyden_cli.language.problem import Equation, Formula, Source
+from broyden_cli.language.scope import Scope
+from broyden_cli.language.syntax import Node, Number, Range, children
+from broyden_cli.language.tokens import END, TooDeep
+
+Parsed = TypeVar("Parsed")
+
+is_plain_number = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]{1,99})?(?:[eE][+-]?[0-9]{1,3})?").fullmatch
+"""Recognises the numbers that need no parsing."""
+
+_TRIAL_LENGTH = 200_000
+"""Of a longer text, this much is parsed first, so that runaway nesting is refused before it is all split up."""
+
+_LEVELS_PER_BRACKET = 8
+"""The most that one level of the parser adds to the height of a tree: a call, a sum, a product, a power..."""
+
+
+def parse_formula(
+    source: Source, scope: Scope, used: set[str], indices: frozenset[str] = frozenset(), fixed: str = ""
+) -> Formula:
+    """One value. The declared names in it are added to `used`; `indices` and `fixed` are as in `Checker`."""
+    if is_plain_number(source.text):
+        return Formula(Number(source.text, 0), source)
+    parser, node = _parse(source, scope, _whole_value)
+    _require_shallow(parser, [node])
+    if parser.plain and not fixed and not indices:
+        used |= parser.mentioned
+    else:
+        Checker(scope, source, used).value(node, indices, fixed)
+    return Formula(node, on_one_line(source))
+
+
+def parse_constant(text: str, option: str) -> Formula:
+    """An expression of numbers, `pi` and `e` from the command line. `option` names it in messages."""
+    scope = Scope()
+    formula = parse_formula(Source(text, option, 0, 1, text), scope, set(), fixed="a constant")
+    scope.faults.raise_any()
+    return formula
+
+
+def parse_ranges(source: Source, scope: Scope, used: set[str]) -> tuple[tuple[Range, ...], frozenset[str]]:
+    """The ranges of a declaration such as `w[i in 1..n, 1..m]`, and the indices that they name."""
+    parser, ranges = _parse(source, scope, _declared_ranges)
+    _require_shallow(parser, [end for span in ranges for end in (span.first, span.last)])
+    return ranges, Checker(scope, source, used).loops(ranges, None, frozenset())
+
+
+def parse_equations(source: Source, name: str | None, scope: Scope, used: set[str]) -> list[Equation]:
+    """The equations of a text: one, unless semicolons or commas part several."""
+    parser, equations = _parse(source, scope, _equations)
+    for equation in equations:
+        equation.name = name
+        sides = [equation.left] if equation.right is None else [equation.left, equation.right]
+        ends = [end for span in equation.ranges for end in (span.first, span.last)]
+        _require_shallow(parser, [*sides, *ends, *([equation.condition] if equation.condition else [])])
+        if not parser.plain:
+            checker = Checker(scope, source, used)
+            indices = checker.loops(equation.ranges, equation.condition, frozenset())
+            for side in sides:
+                checker.value(side, indices, "")
+    if parser.plain:
+        used |= parser.mentioned
+    return equations
+
+
+def _parse(source: Source, scope: Scope, rule: Callable[[Parser], Parsed]) -> tuple[Parser, Parsed]:
+    if len(source.text) > _TRIAL_LENGTH:
+        try:
+            _parse(part(source, 0, _TRIAL_LENGTH), scope, rule)
+        except InputError as error:
+            if isinstance(error, TooDeep):
+                raise
+    parser = Parser(source, scope)
+    try:
+        return parser, rule(parser)
+    except RecursionError:
+        # Within the limit, this happens only when the caller has used up much of the stack.
+        raise parser.too_deep() from None
+
+
+def _require_shallow(parser: Parser, level: list[Node]) -> None:
+    if parser.deepest * _LEVELS_PER_BRACKET <= MAX_NESTING:
+        return
+    for _ in range(MAX_NESTING):
+        level = list({child: None for node in level for child in children(node)})
+    if level:
+        parser.i = 0
+        raise parser.too_deep()
+
+
+def _whole_value(parser: Parser) -> Node:
+    node = parser.value()
+    if parser.tokens[parser.i + 1] == END and parser.token in (";", ","):
+        parser.i += 1
+    if parser.token != END:
+        raise parser.unexpected()
+    return node
+
+
+def _declared_ranges(parser: Parser) -> tuple[Range, ...]:
+    while parser.token not in ("[", "(", END):
+        parser.i += 1
+    ranges = []
+    while parser.token in ("[", "("):
+        opened = parser.i
+        parser.i += 1
+        ranges.append(parser.range())
+        while parser.take(","):
+            ranges.append(parser.range())
+        parser.close(opened)
+    if parser.token != END:
+        raise parser.unexpected()
+    return tuple(ranges)
+
+
+def _equations(parser: Parser) -> list[Equation]:
+    source = on_one_line(parser.source)
+    equations: list[Equation] = []
+    comma = None
+    while True:
+        left = parser.value()
+        right = parser.value() if parser.take("=") or parser.take("==") else None
+        ranges, condition = parser.loops() if parser.token != END else ((), None)
+        if comma is not None and (right is None or equations[-1].right is None):
+            # Only an `=` on both sides shows that a comma parts two equations.
+            parser.i = comma
+            raise parser.unexpected()
+        equations.append(Equation(None, left, right, ranges, condition, source))
+        comma = parser.i if parser.token == "," else None
+        if parser.token not in (END, ",", ";"):
+            raise parser.unexpected()
+        if comma is not None and parser.tokens[comma + 1][0].isdigit() and parser.touching(comma + 1):
+            raise parser.unexpected()
+        parser.i += 1
+        if parser.token == END:
+            return equations

@@ -1,0 +1,31 @@
+"""The limits on a problem. Each is far above real use, and turns a runaway input into a quick refusal."""
+
+MAX_FILE_BYTES = 200_000_000
+"""The size of a problem file, or of a data file."""
+
+MAX_NESTING = 100
+"""Levels of operations within operations, and of YAML lists within lists. Trees are walked recursively."""
+
+MAX_ALIAS_EXPANSION = 2_000_000
+"""Characters that YAML aliases may repeat in all. A few lines of aliases can stand for gigabytes."""
+
+MAX_INDICES = 16
+"""Indices of one array, and ranges of one `for`."""
+
+MAX_NUMBER_LENGTH = 4_000
+"""Characters in one number or name. Python refuses to convert integers of more than 4,300 digits."""
+
+MAX_EXPONENT_DIGITS = 5
+"""Digits in the exponent of a number. Exact arithmetic on 1e999999999 would never end."""
+
+MAX_UNKNOWNS = 50_000_000
+"""Unknowns, once arrays are counted entry by entry."""
+
+MAX_TERMS = 1_000_000_000
+"""Terms in all equations and definitions, once families and sums are expanded."""
+
+MAX_DIGITS = 100_000
+"""The working precision that `--digits` may ask for."""
+
+MAX_FAULTS = 50
+"""Faults reported for one file. Reading stops there: the rest are usually the same mistake again."""

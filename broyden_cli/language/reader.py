@@ -1,0 +1,191 @@
+"""Read a problem file into a checked `Problem`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from broyden_cli.language.declarations import Declaration, build_definition, build_parameter, declarations_in
+from broyden_cli.language.decoding import STANDARD_INPUT, decode, read_bytes, tidy
+from broyden_cli.language.document import load_document
+from broyden_cli.language.equations import EquationReader
+from broyden_cli.language.items import Item, Pairs, fault_at, is_empty
+from broyden_cli.language.keys import START_ALIASES, Keys
+from broyden_cli.language.ordering import in_order_of_need, unneeded
+from broyden_cli.language.problem import Problem, Setting, Source
+from broyden_cli.language.scope import DEFINITION, PARAMETER, UNKNOWN, Scope
+from broyden_cli.language.unknowns import build_variable, declared_unknowns
+from broyden_cli.language.values import Values
+
+Built = TypeVar("Built")
+
+_SECTIONS = Keys(
+    name="title",
+    description="",
+    parameters="parameter params constants",
+    variables="variable vars unknowns unknown",
+    define="defines definitions definition",
+    equations="equation eqs eqns system residuals",
+    solver="options settings",
+    solution="",
+    start=START_ALIASES,
+    bounds="",
+)
+_EXAMPLES = {"variables": "variables: {x: 1}", "equations": "equations: [x^2 = 2]"}
+
+
+def read_problem(
+    path: str | os.PathLike[str],
+    *,
+    parameters: Mapping[str, str] | None = None,
+    starts: Mapping[str, str] | None = None,
+) -> Problem:
+    """Read a file, or standard input for `-`. Raises `InputError` with every independent fault.
+
+    `parameters` and `starts` map a name, or an entry such as `u[3]`, to the text of a value that takes the
+    place of the file's.
+    """
+    path = os.fspath(path)
+    file = STANDARD_INPUT if path == "-" else path
+    scope = Scope()
+    text, note = decode(read_bytes(path), file)
+    if note:
+        scope.note(note)
+    return _problem(text, file, os.path.dirname(path), parameters, starts, scope)
+
+
+def parse_problem(
+    text: str,
+    *,
+    file: str = "<text>",
+    folder: str | os.PathLike[str] | None = None,
+    parameters: Mapping[str, str] | None = None,
+    starts: Mapping[str, str] | None = None,
+) -> Problem:
+    """As `read_problem`, from text. `file` names it in messages, and data files are found from `folder`."""
+    return _problem(text, file, os.fspath(folder or ""), parameters, starts, Scope())
+
+
+def _problem(
+    text: str,
+    file: str,
+    folder: str,
+    new_parameters: Mapping[str, str] | None,
+    new_starts: Mapping[str, str] | None,
+    scope: Scope,
+) -> Problem:
+    sections = _sections(load_document(tidy(text), file), scope)
+    declared = {
+        PARAMETER: declarations_in(sections.get("parameters"), "value", scope),
+        UNKNOWN: declared_unknowns(sections, scope),
+        DEFINITION: declarations_in(sections.get("define"), "value", scope),
+    }
+    uses = _declare(declared, scope)
+    for kind, changes in ((PARAMETER, new_parameters), (UNKNOWN, new_starts)):
+        if changes:
+            from broyden_cli.language.overrides import apply_overrides
+
+            apply_overrides(changes, kind, declared[kind], scope)
+
+    values = Values(scope, folder)
+    parameters = _built(declared[PARAMETER], build_parameter, values)
+    variables = _built(declared[UNKNOWN], build_variable, values)
+    definitions = _built(declared[DEFINITION], build_definition, values)
+    equations = _equations(sections.get("equations"), scope)
+    settings = _settings(sections.get("solver"), values, equations.used)
+    order = in_order_of_need({name: uses[name] for name in (*parameters, *definitions)}, scope)
+    name, description = _prose(sections, "name", scope), _prose(sections, "description", scope)
+    scope.faults.raise_any()
+    return Problem(
+        name=" ".join(name.split()) or os.path.splitext(os.path.basename(file))[0],
+        description=description,
+        file=file,
+        parameters={name: parameters[name] for name in order if name in parameters},
+        variables=variables,
+        definitions={name: definitions[name] for name in order if name in definitions},
+        equations=tuple(equations.equations),
+        settings=settings,
+        unused=unneeded(equations.used, uses),
+        notes=tuple(scope.notes),
+    )
+
+
+def _sections(document: Item, scope: Scope) -> dict[str, Item]:
+    """The top-level values by key. A misspelt key is one fault, and does not also count as a missing one."""
+    if not isinstance(document, Pairs):
+        cause = "the file is empty" if is_empty(document) else "this is not a problem file"
+        raise fault_at(
+            document, cause, "a problem has `variables:` and `equations:`; `broyden new` writes one"
+        )
+    strays = [(key.text, value) for key, value in document.pairs if not _SECTIONS.meaning(key.text)]
+    advice = {}
+    if strays:
+        from broyden_cli.language.settings import SOLVER_KEYS
+
+        advice = {key: "indent it under `solver:`" for key, _ in strays if SOLVER_KEYS.meaning(key)}
+    sections = _SECTIONS.sort(document.pairs, "of a problem file", scope.faults, advice)
+    scope.complete = len(sections) + len(advice) == len(document.pairs)
+    meant = {_SECTIONS.nearest(key) for key, _ in strays}
+    for key, example in _EXAMPLES.items():
+        if key not in meant and (key not in sections or is_empty(sections[key])):
+            scope.complete = False
+            scope.faults.add(
+                fault_at(
+                    sections.get(key, document), f"the problem has no {key}", f"add, for example, `{example}`"
+                )
+            )
+    return sections
+
+
+def _declare(declared: dict[str, list[Declaration]], scope: Scope) -> dict[str, set[str]]:
+    """Put every name in the scope, and return the sets that will hold the names each of them uses."""
+    uses = {}
+    for kind, declarations in declared.items():
+        for declaration in declarations:
+            with scope.faults:
+                scope.declare(declaration.name, kind, declaration.rank, declaration.key)
+                uses[declaration.name] = declaration.used
+    return uses
+
+
+def _built(
+    declarations: list[Declaration], build: Callable[[Declaration, Values], Built], values: Values
+) -> dict[str, Built]:
+    built = {}
+    for declaration in declarations:
+        with values.scope.faults:
+            built[declaration.name] = build(declaration, values)
+    return built
+
+
+def _equations(section: Item | None, scope: Scope) -> EquationReader:
+    reader = EquationReader(scope)
+    if section and not is_empty(section):
+        with scope.faults:
+            reader.section(section)
+            if not reader.equations and not scope.faults.found:
+                raise fault_at(section, "the problem has no equations")
+    return reader
+
+
+def _settings(section: Item | None, values: Values, used: set[str]) -> dict[str, Setting]:
+    if section:
+        from broyden_cli.language.settings import read_settings
+
+        with values.scope.faults:
+            return read_settings(section, values, used)
+    return {}
+
+
+def _prose(sections: dict[str, Item], key: str, scope: Scope) -> str:
+    """A name or a description. One that YAML took for a list, like `[red]`, is the text as typed."""
+    item = sections.get(key)
+    if item is None or is_empty(item):
+        return ""
+    if isinstance(item, Source):
+        return "\n".join(line.strip() for line in item.text.strip().split("\n"))
+    typed = item.source.excerpt[item.source.column - 1 :].partition(" #")[0].strip()
+    if typed[:1] + typed[-1:] not in ("[]", "{}"):
+        scope.faults.add(fault_at(item, f"`{key}` takes text, not a list or a mapping", "put it in quotes"))
+    return typed

@@ -1,0 +1,159 @@
+"""Mend text that is not YAML but has one sensible reading, and explain the text that has none."""
+
+from __future__ import annotations
+
+import re
+
+import yaml
+
+from broyden_cli.errors import InputError, Location, refusal
+from broyden_cli.language.document import compose
+from broyden_cli.language.flow import MASK, UNMASK
+from broyden_cli.language.items import Item, Items, Pairs
+from broyden_cli.language.problem import Source
+
+_TAB_WIDTHS = (2, 4, 8)
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_KEY = r"[^\W\d]\w*(?:\[[^]\n]*\])?"
+_PROSE = re.compile(r"(?i)((?:name|title|description)[ \t]*:[ \t]+)(\S.*)")
+_SECTION = re.compile(r"[^\W\d][\w -]*(?=[ \t]*[:=])")
+_TIGHT_COLON = re.compile(rf"^([ ]*(?:- +)?{_KEY}[ ]*):(?=[^\s:=])")
+_ASSIGNMENT = re.compile(rf"^([ ]*{_KEY})[ ]*:?=(?!=)[ ]*")
+_BLOCK_START = re.compile(r"(?:^ *-|:) +[|>][-+\d]{0,2} *(?:#.*)?$")
+# What YAML takes for the start of a block of text or of a list, but is the start of a formula.
+_FORMULA_START = re.compile(r"(^ *- +|: +)(\|(?![-+\d]{0,2} *(?:#|$))|[`%@])|(: +)(-)(?= +\S)")
+_TRAILING = re.compile(r"(?<=[]}\"'])[ ]*[;,][ ]*$")
+
+
+def load_repaired(text: str, file: str) -> Item:
+    """The document that the text stands for, once tabs, missing spaces and stray signs are put right."""
+    if found := _UNPRINTABLE.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        cause = f"the control character U+{ord(found[0]):04X} cannot stand in a problem file"
+        raise refusal(cause, Location(file, line), "remove it, and save the file as plain UTF-8 text")
+    lines = text.split("\n")
+    indents = [line[: len(line) - len(line.lstrip(" \t"))] for line in lines]
+    significant = "".join(
+        indent for indent, line in zip(indents, lines, strict=True) if line.strip()[:1] not in ("", "#")
+    )
+    mixed = "\t" in significant and " " in significant
+    readings, errors = [], []
+    for width in _TAB_WIDTHS if mixed else _TAB_WIDTHS[:1]:
+        mended = _mended(
+            [
+                indent.expandtabs(width) + line[len(indent) :].replace("\t", " ")
+                for indent, line in zip(indents, lines, strict=True)
+            ]
+        )
+        try:
+            readings.append(compose("\n".join(mended), file))
+        except yaml.MarkedYAMLError as error:
+            errors.append(_explained(error, mended, file))
+    if not readings:
+        raise errors[0]
+    if any(_outline(reading) != _outline(readings[0]) for reading in readings[1:]):
+        row = next(k for k, indent in enumerate(indents) if "\t" in indent)
+        cause = "tabs and spaces are mixed, and the meaning depends on how wide a tab is"
+        raise refusal(cause, Location(file, row + 1, 1, lines[row]), "indent with spaces")
+    return readings[0]
+
+
+def _mended(lines: list[str]) -> list[str]:
+    """The lines with each slip put right. Blocks of text, and lines within brackets, are left alone."""
+    mended = []
+    section, block_indent, depth = "", None, 0
+    for line in lines:
+        indent = len(line) - len(line.lstrip())
+        if block_indent is not None and (indent > block_indent or not line.strip()):
+            mended.append(line)
+            continue
+        if line.startswith(("```", "%")) and not line.startswith(("%YAML", "%TAG")):
+            line = ""
+        line = line.replace("：", ": ", 1)
+        if heading := _SECTION.match(line):
+            section, depth = heading[0].lower(), 0
+        if prose := _PROSE.match(line):
+            line = _as_prose(prose)
+        elif section.startswith(("name", "title", "description")) and indent:
+            line = _masked(line)
+        else:
+            if depth <= 0:
+                line = _with_colon(
+                    line, assigning=bool(heading) or not section.startswith(("eq", "system", "resid"))
+                )
+            code = line.partition(" #")[0]
+            depth += sum(map(code.count, "[{")) - sum(map(code.count, "]}"))
+            if depth <= 0:
+                line = _TRAILING.sub("", line)
+        block_indent = indent if _BLOCK_START.search(line) else None
+        mended.append(line)
+    return mended
+
+
+def _masked(text: str) -> str:
+    words, sign, comment = text.partition(" #")
+    return text if words.lstrip().startswith("#") else words.translate(MASK) + sign + comment
+
+
+def _as_prose(found: re.Match[str]) -> str:
+    """A name or description in which no sign means anything to YAML, unless it is properly quoted."""
+    well_formed = re.fullmatch(r"""("(?:[^"\\]|\\["\\nte])*"|'(?:[^']|'')*'|[|>][-+\d]*) *(#.*)?""", found[2])
+    return found[0] if well_formed else found[1] + _masked(found[2])
+
+
+def _with_colon(line: str, assigning: bool) -> str:
+    line = _TIGHT_COLON.sub(r"\1: ", line)
+    if assigning:
+        line = _ASSIGNMENT.sub(r"\1: ", line)
+    return _FORMULA_START.sub(
+        lambda found: (found[1] or found[3]) + (found[2] or found[4]).translate(MASK), line
+    )
+
+
+def _outline(document: Item) -> list[object]:
+    """The structure and words of a document, without their places."""
+    outline: list[object] = []
+    pending = [document]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, Source):
+            outline.append(item.text.split())
+        else:
+            inner = item.items if isinstance(item, Items) else [half for pair in item.pairs for half in pair]
+            outline.append((isinstance(item, Pairs), len(inner)))
+            pending += inner
+    return outline
+
+
+def _explained(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> InputError:
+    """YAML's complaint in the user's terms, at the line that is at fault."""
+    problem, context = error.problem or "", error.context or ""
+    mark = error.problem_mark
+    if "quoted scalar" in context and "escape" not in problem:
+        cause, fix, mark = "this quote is never closed", "add the closing quote", error.context_mark
+    elif "escape" in problem or "hexdecimal" in problem:
+        cause, fix = "in double quotes a backslash starts an escape", "use single quotes, or `/` in a path"
+    elif "flow" in context and "node" not in context:
+        bracket, closing = "[]" if "sequence" in context else "{}"
+        cause, mark = f"this `{bracket}` is not closed, or a comma is missing inside it", error.context_mark
+        fix = f"part the entries with commas and end with `{closing}`"
+    elif "simple key" in context:
+        cause, mark = "this line is neither `name: value` nor an item of a list", error.context_mark
+        fix = "add the colon, or start it with a dash and a space; indent a line that continues another"
+    elif "mapping values" in problem:
+        cause, fix = (
+            "a colon cannot stand here",
+            "check the indentation, and put one `name: value` on each line",
+        )
+    elif "block" in context and "scalar" not in context:
+        cause = "this does not line up with the entries above it"
+        fix = "indent all entries of a section alike, each with a dash or each without; quote a whole value or none of it"
+    elif "alias" in context or "anchor" in context:
+        cause, fix = "a value cannot start with `*` or `&`", "start each item of a list with `- `"
+    else:
+        cause, fix = f"this is not valid YAML: {problem}", ""
+    row = min(mark.line if mark else 0, len(lines) - 1)
+    return refusal(
+        cause, Location(file, row + 1, mark.column + 1 if mark else 0, lines[row].translate(UNMASK)), fix
+    )

@@ -1,0 +1,47 @@
+"""Suggestions for misspelt words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import islice
+
+SIMILAR_ENOUGH = 0.6
+"""difflib's ratio for one wrong letter in three."""
+
+MOST_COMPARED = 2_000
+"""A comparison takes about 20 µs, and a file may declare a million names."""
+
+LONGEST_QUOTE = 60
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` most resembles, ignoring letter case, if any is close."""
+    import difflib
+
+    by_lower = {choice.lower(): choice for choice in choices}
+    word = word.lower()
+    if word in by_lower:
+        return by_lower[word]
+    rivals = list(islice((choice for choice in by_lower if abs(len(choice) - len(word)) <= 4), MOST_COMPARED))
+    swapped = [choice for choice in rivals if sorted(choice) == sorted(word)]
+    matches = difflib.get_close_matches(word, swapped, 1, SIMILAR_ENOUGH) or difflib.get_close_matches(
+        word, rivals, 1, SIMILAR_ENOUGH
+    )
+    return by_lower[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A fix that names the closest choice, or "" when none is close."""
+    match = closest(word, choices)
+    return f"did you mean `{match}`?" if match else ""
+
+
+def quoted(text: str) -> str:
+    """The user's text as a message cites it: on one line, cut short if long, in backquotes."""
+    text = " ".join(text[: 10 * LONGEST_QUOTE].split())
+    return f"`{text}`" if len(text) <= LONGEST_QUOTE else f"`{text[: LONGEST_QUOTE - 3]}...`"
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    """`1 index`, `2 indices`."""
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"

@@ -1,0 +1,108 @@
+"""Split a formula into tokens, and keep a place among them."""
+
+from __future__ import annotations
+
+import re
+from itertools import accumulate
+
+from broyden_cli.errors import InputError, refusal
+from broyden_cli.language.limits import MAX_NESTING, MAX_NUMBER_LENGTH
+from broyden_cli.language.problem import Source
+from broyden_cli.language.scope import Scope
+
+END = " "
+"""The token after the last. No real token is a space."""
+
+DIGITS = frozenset("0123456789")
+CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+# Each match takes the spaces after it, so the lengths of the matches add up to the offsets.
+_TOKEN = re.compile(
+    r"(?:[-+*/^()]|[A-Za-z_]\w*|\d+(?:\.(?!\.)\d*)?(?:[eE][+-]?\d+)?|\.\.|[<>=!]=|\S)\s*", re.ASCII
+)
+
+# Anything that the pattern above would misread: comments, quotes, `np.`, `.^`, `.5`, `1d-3`, `1_000`.
+_UNUSUAL = re.compile(
+    r"[#'\"\\~&$%.dD_eE](?:(?<=[#'\"\\~&$%])|(?<=[\d.][dD_])|(?<=[\d.][eE])[+-]?\d{5}|(?<=[^\d.]\.)[^.]|(?<=^\.)|(?<=\.\.\.))"
+)
+
+
+class TooDeep(InputError):
+    """A formula is nested past the limit."""
+
+
+def is_word(token: str) -> bool:
+    """Whether a token is a name or a keyword."""
+    return token[0].isalpha() or token[0] == "_" or token[0].isidentifier()
+
+
+class Cursor:
+    """The tokens of one text, their offsets in it, and the position `i` of the next."""
+
+    def __init__(self, source: Source, scope: Scope) -> None:
+        self.source, self.scope = source, scope
+        self.i = self.depth = self.deepest = 0
+        text = source.text.replace("**", "^ ")
+        ordinary = text.isascii() and not _UNUSUAL.search(text)
+        if ordinary:
+            pieces = _TOKEN.findall(text)
+            self.tokens: list[str] = list(map(str.rstrip, pieces))
+            self.offsets = list(accumulate(map(len, pieces), initial=len(text) - len(text.lstrip())))
+            ordinary = text.isprintable() and (
+                len(text) <= MAX_NUMBER_LENGTH or max(map(len, pieces), default=0) <= MAX_NUMBER_LENGTH
+            )
+        if not ordinary:
+            from broyden_cli.language.typography import tokenize
+
+            self.tokens, self.offsets = tokenize(source, scope)
+        # Three ends, so that looking two tokens ahead is always safe.
+        self.tokens += (END, END, END)
+        self.offsets += (len(text), len(text))
+
+    @property
+    def token(self) -> str:
+        """The next token."""
+        return self.tokens[self.i]
+
+    def take(self, token: str) -> bool:
+        """Move past the next token if it is this one."""
+        found = self.tokens[self.i] == token
+        self.i += found
+        return found
+
+    def close(self, opened: int) -> None:
+        """Move past the bracket that closes the one at position `opened`."""
+        if self.tokens[self.i] != CLOSING[self.tokens[opened]]:
+            raise self.unexpected(opened)
+        self.i += 1
+
+    def descend(self) -> None:
+        """Enter a level of nesting. The caller leaves it with `depth -= 1`."""
+        self.depth += 1
+        if self.depth > self.deepest:
+            self.deepest = self.depth
+            if self.depth > MAX_NESTING:
+                raise self.too_deep()
+
+    def touching(self, i: int) -> bool:
+        """Whether token `i` follows the one before with no space between."""
+        return not self.source.text[self.offsets[i] - 1].isspace()
+
+    def typed(self, first: int, end: int) -> str:
+        """The text of tokens `first` to `end - 1`, as the user wrote it."""
+        return self.source.text[self.offsets[first] : self.offsets[end]].strip()
+
+    def fault(self, cause: str, fix: str = "", i: int | None = None) -> InputError:
+        """An error that points at token `i`, by default the next."""
+        return refusal(cause, self.source.locate(self.offsets[self.i if i is None else i]), fix)
+
+    def too_deep(self) -> InputError:
+        """The error for a formula nested past the limit."""
+        cause = f"the expression is nested deeper than the limit of {MAX_NESTING} levels"
+        return TooDeep(*self.fault(cause, "name its inner parts under `define`").faults)
+
+    def unexpected(self, opened: int | None = None) -> InputError:
+        """The error for a token that cannot stand here, inside the bracket at `opened` if there is one."""
+        from broyden_cli.language.mistakes import explain
+
+        return explain(self, opened)
