@@ -1,0 +1,244 @@
+"""Columns of CSV files, as spreadsheets and instruments save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from typing import NamedTuple
+
+from broyden_cli.errors import InputError, Location, refusal
+from broyden_cli.language.decoding import decode, read_bytes, tidy
+from broyden_cli.language.items import fault_at
+from broyden_cli.language.numerals import decimal_mark, is_numeral, plain_number
+from broyden_cli.language.problem import Source
+from broyden_cli.language.scope import Faults, Scope
+from broyden_cli.language.suggest import counted, did_you_mean, quoted
+
+_SAMPLE_LINES = 50
+"""The delimiter is judged from the last lines, which are data even when a long preamble comes first."""
+
+_MISSING = frozenset(["", "-", "–", "—", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "missing"])
+_SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average)\W*")
+
+
+class Row(NamedTuple):
+    """The cells of one record, and the line that it starts on."""
+
+    line: int
+    cells: list[str]
+
+
+class Sheet:
+    """The rows of a data file that hold anything. `cited` is the file's name in the problem."""
+
+    def __init__(self, path: str, cited: Source, scope: Scope) -> None:
+        self.path, self.scope = path, scope
+        text, note = decode(read_bytes(path, cited.locate()), path)
+        if note:
+            scope.note(note)
+        self.lines = tidy(text).split("\n")
+        self.delimiter = _delimiter(self.lines)
+        self.rows = self._rows()
+        if not self.rows:
+            raise fault_at(cited, f"the data file {quoted(cited.text)} is empty")
+
+    def _rows(self) -> list[Row]:
+        lines = ["" if re.match(r'"?sep=.\W*$', line) else line for line in self.lines]
+        if self.delimiter == " ":
+            lines = [line.strip() for line in lines]
+        records = csv.reader(io.StringIO("\n".join(lines)), delimiter=self.delimiter, skipinitialspace=True)
+        rows, line = [], 1
+        try:
+            for cells in records:
+                if any(cells := [cell.strip() for cell in cells]):
+                    rows.append(Row(line, cells))
+                if records.line_num == len(lines) > line and "\n".join(lines[line - 1 :]).count('"') % 2:
+                    raise csv.Error("a quote is never closed")
+                line = records.line_num + 1
+        except csv.Error as error:
+            raise self._fault(Row(line, []), f"this row cannot be read: {error}") from None
+        return rows
+
+    def column(self, column: Source | None, decimal: Source | None, cited: Source) -> tuple[str, ...]:
+        """The numbers of a column, given by its heading or its position, as decimal text."""
+        header, position = self._find(column, cited)
+        name = quoted(header.cells[position]) if header else str(position + 1)
+        rows = [
+            row for row in self.rows if row.line > (header.line if header else 0) and not _is_comment(row)
+        ]
+        if not rows:
+            raise fault_at(column or cited, f"column {name} of {quoted(cited.text)} holds no values")
+        width = len((header or rows[0]).cells)
+        if width == 1:
+            # With one column there is no delimiter: a comma or a space is part of a number.
+            rows = [Row(row.line, [self._whole(row)]) for row in rows]
+            self._refuse_gaps(rows, header, name)
+        cells = [row.cells[position] if position < len(row.cells) else "" for row in rows]
+        mark = self._decimal_mark(decimal, cells, rows)
+        faults, numbers = Faults(), []
+        for row, cell in zip(rows, cells, strict=True):
+            with faults:
+                self._check_row(row, header or rows[0])
+                numbers.append(self._number(cell, mark, row, name))
+        faults.raise_any()
+        if label := next(filter(_SUMMARY.fullmatch, rows[-1].cells), None):
+            raise self._fault(
+                rows[-1],
+                f"the last row is labelled {quoted(label)}, and looks like a summary",
+                "remove it, or start it with `#`",
+            )
+        return tuple(numbers)
+
+    def _whole(self, row: Row) -> str:
+        return row.cells[0] if not any(row.cells[1:]) else self.lines[row.line - 1].strip()
+
+    def _find(self, column: Source | None, cited: Source) -> tuple[Row | None, int]:
+        """The header, if there is one, and the position of the column."""
+        width = len(self.rows[-1].cells)
+        header = self._header()
+        headings = [cell for cell in (header.cells if header else []) if cell]
+        choices = (
+            f"its columns are {quoted(', '.join(headings))}"
+            if headings
+            else "give the column's position, from 1"
+        )
+        if column is None:
+            if len((header or self.rows[-1]).cells) > 1 or width > 1:
+                raise fault_at(cited, f"{quoted(cited.text)} has several columns: add `column`", choices)
+            return header, 0
+        if re.fullmatch("[0-9]{1,6}", column.text) and 1 <= int(column.text) <= width:
+            if (
+                column.text in self.rows[0].cells
+                and not all(map(is_numeral, self.rows[0].cells))
+                and self.rows[0] is header
+            ):
+                raise fault_at(column, f"`{column.text}` may be a heading or a position", "rename the column")
+            return header, int(column.text) - 1
+        for form in (str.strip, _folded):
+            wanted = form(column.text)
+            found = [row for row in self.rows[: _SAMPLE_LINES * 4] if wanted in map(form, row.cells)]
+            if found:
+                # A title may be the same word as a heading, but it has fewer cells.
+                row = max(found, key=lambda row: (sum(map(bool, row.cells)), -row.line))
+                positions = [k for k, cell in enumerate(row.cells) if form(cell) == wanted]
+                if len(positions) > 1:
+                    raise self._fault(
+                        row,
+                        f"two columns are headed {quoted(column.text)}",
+                        "rename one, or give its position",
+                    )
+                if row.cells[0] == "#" and len(row.cells) > width:
+                    return Row(row.line, row.cells[1:]), positions[0] - 1
+                return row, positions[0]
+        fix = did_you_mean(column.text, headings) or choices
+        raise fault_at(column, f"{quoted(cited.text)} has no column {quoted(column.text)}", fix)
+
+    def _header(self) -> Row | None:
+        """The last row of words before the numbers begin."""
+        header = None
+        width = len(self.rows[-1].cells)
+        for row in self.rows:
+            data = any(map(is_numeral, row.cells)) or all(cell.lower() in _MISSING for cell in row.cells)
+            if data and not _is_comment(row) and (header or len(row.cells) >= width):
+                break
+            if not _is_comment(row) or not header:
+                header = row
+        if header and _is_comment(header) and len(header.cells) != width:
+            return Row(header.line, [f"{k + 1}" for k in range(width)])
+        return header
+
+    def _refuse_gaps(self, rows: list[Row], header: Row | None, name: str) -> None:
+        """In a file of one column an empty row is a missing value, unless all rows are spaced alike."""
+        numbers = [row.line for row in ([header] if header else []) + rows]
+        steps = [after - before for before, after in zip(numbers, numbers[1:], strict=False)]
+        if len(set(steps)) > 1 or len(steps) == 1:
+            for before, step in zip(numbers, steps, strict=False):
+                for line in range(before + 1, before + step):
+                    if not self.lines[line - 1].lstrip().startswith("#"):
+                        raise self._missing(Row(line, []), name)
+
+    def _check_row(self, row: Row, first: Row) -> None:
+        width = len(first.cells)
+        if (
+            len(row.cells) > width
+            and any(row.cells[width:])
+            or len(row.cells) < width
+            and any(first.cells[len(row.cells) :])
+        ):
+            cause = f"this row has {counted(len(row.cells), 'cell')}, but line {first.line} has {width}"
+            split = len(row.cells) > width and self.delimiter == ","
+            fix = (
+                "a decimal comma needs quotes, or `;` between cells"
+                if split
+                else "fill in what is missing, or start a remark with `#`"
+            )
+            raise self._fault(row, cause, fix)
+
+    def _decimal_mark(self, decimal: Source | None, cells: list[str], rows: list[Row]) -> str:
+        """The mark that the problem states, or the column shows, or the other columns show; else ""."""
+        if decimal:
+            marks = {",": ",", "comma": ",", ".": ".", "point": ".", "dot": "."}
+            if decimal.text.lower() not in marks:
+                raise fault_at(decimal, "`decimal` is `comma` or `point`")
+            return marks[decimal.text.lower()]
+        if mark := decimal_mark(cells):
+            return mark
+        if not any("," in cell or "." in cell for cell in cells):
+            return "."
+        mark = decimal_mark(cell for row in rows for cell in row.cells)
+        if any("," in cell for cell in cells):
+            return mark if mark == "," else ""
+        if not mark and self.delimiter == ";":
+            self.scope.note(
+                f"The points in {self.path} were read as decimal points, not as thousands separators."
+            )
+        return "" if mark == "," else "."
+
+    def _number(self, cell: str, mark: str, row: Row, name: str) -> str:
+        if number := plain_number(cell, mark):
+            return number
+        if cell.lower() in _MISSING:
+            raise self._missing(row, name, cell)
+        if not is_numeral(cell):
+            fix = "write a plain number, with no unit or sign such as `%`; start a remark with `#`"
+            raise self._fault(row, f"{quoted(cell)} in column {name} is not a number", fix, cell)
+        if mark:
+            cause = f"{quoted(cell)} does not fit column {name}, whose decimal mark is `{mark}`"
+            raise self._fault(row, cause, "write all its numbers the same way", cell)
+        cause = f"{quoted(cell)} is ambiguous: the comma or point may mark decimals or thousands"
+        raise self._fault(row, cause, "add `decimal: comma` or `decimal: point` beside `column`", cell)
+
+    def _missing(self, row: Row, name: str, cell: str = "") -> InputError:
+        return self._fault(row, f"a value is missing in column {name}", "fill it in, or remove the row", cell)
+
+    def _fault(self, row: Row, cause: str, fix: str = "", cell: str = "") -> InputError:
+        excerpt = self.lines[row.line - 1]
+        return refusal(
+            cause, Location(self.path, row.line, excerpt.find(cell) + 1 if cell else 0, excerpt), fix
+        )
+
+
+def _is_comment(row: Row) -> bool:
+    """`# a remark`, but not a spreadsheet's `#N/A`, nor a label such as `#12`."""
+    first = row.cells[0]
+    return first.startswith("#") and not re.fullmatch(r"#(?:\d+|[A-Z][A-Z/0]+[!?]?|#{2,})", first)
+
+
+def _folded(heading: str) -> str:
+    return " ".join(heading.casefold().strip("#'“” ").split())
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The sign that most rows hold. Commas are tried late, as they also occur in numbers."""
+    if stated := re.match(r'"?sep=([^"])', lines[0]):
+        return stated[1]
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    sample = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in filled[-_SAMPLE_LINES:]]
+    for sign in "\t;|, ":
+        if (
+            sign in "".join(sample[-2:])
+            and 2 * sum(sign in line for line in sample) >= min(len(sample), _SAMPLE_LINES) * 0.6
+        ):
+            return sign
+    return ","
