@@ -13,6 +13,8 @@ from broyden_cli.errors import InputError, refusal
 
 COMMANDS = {
     "solve": "Solve the equations in a problem file.",
+    "compare": "Run several methods side by side on one problem.",
+    "batch": "Solve folders of problems, on all cores or a cluster.",
     "methods": "List the methods, their cost and when to pick each.",
     "new": "Write a commented starter file.",
 }

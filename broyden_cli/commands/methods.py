@@ -6,7 +6,7 @@ import click
 
 from broyden_cli.commands.options import output_options
 from broyden_cli.commands.output import Output
-from broyden_cli.report.document import Column, Document, Table
+from broyden_cli.report.document import Column, Document, Paragraph, Styled, Table
 from broyden_cli.report.json_format import SCHEMA
 from broyden_cli.solver.methods import METHODS
 
@@ -27,10 +27,14 @@ def methods(output: Output) -> None:
 
 
 def _document() -> Document:
-    names, descriptions = [], []
+    names, texts = [], list[str | Styled]()
     for method in METHODS.values():
-        aliases = f" Also called {' or '.join(method.aliases)}." if method.aliases else ""
+        aliases = f" (also {', '.join(method.aliases)})" if method.aliases else ""
         names += [method.name, "", ""]
-        descriptions += [method.summary + aliases, f"Cost per step: {method.cost}", f"Pick it: {method.use}"]
-    columns = [Column("method", names, left=True, style="bold"), Column("", descriptions, wrap=True)]
-    return [Table(columns)]
+        texts += [method.summary + aliases, f"  when: {method.use}", Styled(f"  cost: {method.cost}", "dim")]
+    return [
+        Table([Column("method", names, left=True, style="bold"), Column("what it does", texts, wrap=True)]),
+        Paragraph(
+            "Costs are per step. F is an evaluation of the equations, J of their Jacobian.", style="dim"
+        ),
+    ]

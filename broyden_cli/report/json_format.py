@@ -28,7 +28,7 @@ def write_json(record: Mapping[str, Any], stream: TextIO) -> None:
     for index, (key, value) in enumerate(record.items()):
         stream.write(f"{',' if index else ''}\n  {json.dumps(key)}: ")
         if isinstance(value, Iterator) or (isinstance(value, list) and value and isinstance(value[0], dict)):
-            stream.writelines(_array(value, "[\n    ", ",\n    ", "\n  ]"))
+            stream.writelines(_array(value, "\n    ", ",\n    ", "\n  ]"))
         else:
             stream.writelines(_pieces(value))
     stream.write("\n}\n")
@@ -62,11 +62,10 @@ def _pieces(value: Any) -> Iterator[str]:
         yield from _array(value)
 
 
-def _array(items: Iterable[Any], opening: str = "[", comma: str = ", ", closing: str = "]") -> Iterator[str]:
-    yield opening
+def _array(items: Iterable[Any], first: str = "", later: str = ", ", closing: str = "]") -> Iterator[str]:
+    yield "["
     for index, item in enumerate(items):
-        if index:
-            yield comma
+        yield later if index else first
         yield from _pieces(item)
     yield closing
 

@@ -1,4 +1,4 @@
-"""Numbers as text. Each helper takes a float or an mpmath number, which may lie far outside a float's range."""
+"""Numbers as text. Each helper takes a float or an mpmath number, which may be beyond a float's range."""
 
 from __future__ import annotations
 

@@ -55,7 +55,9 @@ class SolveReport(NamedTuple):
         labels = selection.labels() if self._has_iterates() else []
         yield ["iteration", *labels, *_CSV_FIELDS]
         for row in result.history:
-            point = exportable(selection.values(row.x), result.digits) if labels and row.x is not None else []
+            point: Any = (
+                exportable(selection.values(row.x), result.digits) if labels and row.x is not None else []
+            )
             yield [row.iteration, *point, *(getattr(row, field) for field in _CSV_FIELDS)]
 
     def solution_rows(self) -> Iterator[Sequence[Any]]:
@@ -97,16 +99,13 @@ class SolveReport(NamedTuple):
 
     def _facts(self) -> Document:
         result, counts = self.result, self.result.evaluations
-        accuracy = f"‖F‖ = {scientific(result.residual_norm)}"
-        if result.trusted_digits is not None:
-            accuracy += f", about {plural(result.trusted_digits, 'digit')} can be trusted"
         work = [
             plural(result.iterations, "iteration"),
             plural(counts.residual, "residual"),
             plural(counts.jacobian, "Jacobian"),
             plural(counts.factorization, "factorization"),
         ]
-        facts = {"accuracy": accuracy, "work": ", ".join(work)}
+        facts = {"residual": f"‖F‖ = {scientific(result.residual_norm)}", "work": ", ".join(work)}
         if result.solved:
             facts["rate"] = describe(result.rate)
             if result.stage:

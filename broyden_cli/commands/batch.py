@@ -1,0 +1,154 @@
+"""`broyden batch`."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+import click
+
+from broyden_cli.commands import Exit
+from broyden_cli.commands.entries import methods_option, parse_entries
+from broyden_cli.commands.loading import Loader, resume_garbage_collection
+from broyden_cli.commands.options import all_rows_option, output_options, problem_options, solver_options
+from broyden_cli.commands.output import Output, tell
+from broyden_cli.report.batch import batch_document
+from broyden_cli.report.document import Paragraph, Styled
+from broyden_cli.report.files import is_special
+from broyden_cli.report.json_format import SCHEMA, Encoded
+from broyden_cli.report.progress import Progress
+from broyden_cli.report.runs import run_rows
+from broyden_cli.report.text import plural
+from broyden_cli.studies.batch import Backend, ThisMachine, run_jobs, usable_cores
+from broyden_cli.studies.batch_jobs import Job, Reading, find_problems
+from broyden_cli.studies.batch_store import Store
+from broyden_cli.studies.entries import Entry
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...", type=click.Path(readable=False))
+@methods_option("the default is each file's own, else auto")
+@click.option("--jobs", "-j", "workers", type=click.IntRange(min=1), metavar="N", help="Default: all cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+@click.option(
+    "--resume", is_flag=True, help="Keep the runs in --output whose file and options are unchanged."
+)
+@solver_options(without=["method", "theory", "certify"])
+@problem_options()
+@all_rows_option
+@output_options(plot="performance profiles")
+def batch(
+    paths: Sequence[str],
+    methods: list[str],
+    workers: int | None,
+    scheduler: str | None,
+    resume: bool,
+    flags: dict[str, Any],
+    loader: Loader,
+    all_rows: bool,
+    output: Output,
+) -> None:
+    """Solve every problem file under each PATH by each method, in parallel.
+
+    With --output each run is saved as it finishes, and --resume continues a batch that was stopped.
+    """
+    saved_in = _store_path(output)
+    if resume and saved_in is None:
+        raise click.UsageError("--resume needs --output FILE, where the runs are saved.")
+    if scheduler and workers:
+        raise click.UsageError("--jobs is for this machine; with --scheduler the cluster's workers decide.")
+    resume_garbage_collection()
+    entries = parse_entries(methods, flags) or [Entry("default", flags)]
+    reading = Reading(loader.parameters, loader.starts, loader.cache)
+    jobs = [Job(file, entry, reading) for file in find_problems(paths) for entry in entries]
+
+    with closing(Store(saved_in)) as store:
+        with closing(_backend(scheduler, workers)) as backend:
+            store.begin(jobs, resume=resume)
+            if resume:
+                _tell_what_is_kept(store, jobs)
+            _run(jobs, backend, store)
+        store.arrange(jobs)
+        outcomes, labels = store.outcomes(jobs), [entry.label for entry in entries]
+        summary = batch_document(outcomes, labels, all_rows)
+        if saved_in is None or saved_in != output.path:
+            output.write(
+                document=lambda: summary,
+                record=lambda: {"schema": SCHEMA, "runs": map(Encoded, store.lines(jobs))},
+                rows=lambda: run_rows(map(json.loads, store.lines(jobs)), extra=["unknowns"]),
+            )
+    if output.path:
+        tell(summary)
+    if unfinished := len(jobs) - len(outcomes):
+        advice = "Add --resume to continue." if saved_in else "With --output FILE, a batch can be resumed."
+        tell(
+            [
+                Paragraph(
+                    f"{plural(unfinished, 'run')} not finished. {advice}", Styled("Interrupted: ", "yellow")
+                )
+            ]
+        )
+    if output.plot:
+        from broyden_cli.report.profile_plot import plot_profiles
+
+        plot_profiles(output.plot, outcomes, labels)
+    sys.exit(Exit.after(solved=all(run.solved for run in outcomes), interrupted=unfinished > 0))
+
+
+def _store_path(output: Output) -> str | None:
+    """JSON output is its own store. The other formats lose detail, so theirs stands beside them."""
+    if output.path is None or is_special(output.path):
+        return None
+    return output.path if output.chosen_format in (None, "json") else f"{output.path}.runs.json"
+
+
+def _backend(scheduler: str | None, workers: int | None) -> Backend:
+    if scheduler is None:
+        return ThisMachine(workers or usable_cores())
+    from broyden_cli.studies.batch_cluster import Cluster
+
+    cluster = Cluster(scheduler)
+    if not cluster.threads:
+        tell([Paragraph(f"The scheduler at {scheduler} has no workers yet; waiting for one.")])
+    return cluster
+
+
+def _tell_what_is_kept(store: Store, jobs: Sequence[Job]) -> None:
+    done = sum(job.key in store for job in jobs)
+    others = len(store) - done
+    also = f" The file also keeps {plural(others, 'run')} of other problems or methods." if others else ""
+    tell([Paragraph(f"Resuming: {plural(done, 'run')} kept, {len(jobs) - done:,} to do.{also}")])
+
+
+def _run(jobs: Sequence[Job], backend: Backend, store: Store) -> None:
+    remaining, failures = [job for job in jobs if job.key not in store], 0
+    with _stop_signals() as stop, Progress("runs", total=len(jobs)) as progress:
+        progress.advance(len(jobs) - len(remaining))
+        for run in run_jobs(remaining, backend, stop):
+            store.add(run)
+            failures += not run.outcome.solved
+            progress.describe(f"runs, {failures:,} failed" if failures else "runs")
+            progress.advance()
+
+
+@contextmanager
+def _stop_signals() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into a request to stop, so that neither lands in the middle of saving a run."""
+    stop = threading.Event()
+
+    def request(number: int, frame: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,40 @@
+"""`broyden compare`."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import click
+
+from broyden_cli.commands import Exit
+from broyden_cli.commands.entries import methods_option, parse_entries
+from broyden_cli.commands.loading import Loader
+from broyden_cli.commands.options import file_argument, output_options, problem_options, solver_options
+from broyden_cli.commands.output import Output
+from broyden_cli.report.progress import Progress
+
+
+@click.command()
+@file_argument
+@methods_option("the default is all that suit the problem")
+@solver_options(without=["method", "theory", "certify"])
+@problem_options()
+@output_options(plot="the residuals and, for two unknowns, the paths")
+def compare(file: str, methods: list[str], flags: dict[str, Any], loader: Loader, output: Output) -> None:
+    """Run several methods on the problem in FILE, from one start to one stopping rule."""
+    from broyden_cli.report.compare import CompareReport
+    from broyden_cli.studies.compare import compare_methods
+
+    entries = parse_entries(methods, flags)
+    with Progress("reading the problem", quiet=file == "-") as progress:
+        system = loader.load(file)
+        comparison = compare_methods(system, entries, flags, progress.describe, progress.observe)
+
+    report = CompareReport(comparison, file)
+    output.write(document=report.document, record=report.record, rows=report.rows)
+    if output.plot:
+        from broyden_cli.report.convergence_plot import plot_convergence
+
+        plot_convergence(output.plot, system, {run.label: run.result for run in comparison.runs})
+    sys.exit(Exit.after(solved=bool(comparison.solved), interrupted=comparison.interrupted))

@@ -1,0 +1,77 @@
+"""The summary of a batch: a row for each method, then the runs that failed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from broyden_cli.report.document import Column, Document, Heading, Paragraph, Styled, Table, elide
+from broyden_cli.report.numbers import duration
+from broyden_cli.report.text import clip, plural
+from broyden_cli.report.verdicts import status_cell
+from broyden_cli.studies.batch_jobs import CRASHED, INVALID, Outcome
+from broyden_cli.studies.batch_summary import solved_by_all, standings
+
+MOST_FAILURES = 40
+LONGEST_PATH = 48
+LONGEST_MESSAGE = 300
+
+
+def batch_document(outcomes: Sequence[Outcome], labels: Sequence[str], all_rows: bool) -> Document:
+    problems, solved = len({run.file for run in outcomes}), sum(run.solved for run in outcomes)
+    document: Document = [
+        Heading(f"Solved {solved:,} of {plural(len(outcomes), 'run')} on {plural(problems, 'problem')}"),
+        *_summary(outcomes, labels),
+    ]
+    listed = outcomes if all_rows else [run for run in outcomes if not run.solved]
+    if listed:
+        document += [Heading("Runs" if all_rows else "Failures"), *_runs(listed, len(labels) > 1, all_rows)]
+    return document
+
+
+def _summary(outcomes: Sequence[Outcome], labels: Sequence[str]) -> Document:
+    rows = standings(outcomes, labels)
+
+    def means(header: str, values: list[float | None], expendable: int = 0) -> Column:
+        return Column(header, ["" if v is None else f"{v:,.1f}" for v in values], expendable=expendable)
+
+    solved = [Styled(f"{row.solved}/{row.runs}", "green" if row.solved == row.runs else "") for row in rows]
+    columns = [
+        Column("method", labels, left=True, style="bold"),
+        Column("solved", solved),
+        Column("cheapest", [str(row.cheapest) if len(rows) > 1 else "" for row in rows]),
+        means("steps", [row.iterations for row in rows], 1),
+        means("Jacobians", [row.jacobians for row in rows], 2),
+        means("work", [row.work for row in rows]),
+        Column("time", [duration(row.seconds) for row in rows]),
+    ]
+    document: Document = [Table([column for column in columns if any(column.cells)])]
+    if common := len(solved_by_all(outcomes, labels)):
+        key = (
+            "Work is evaluations of F, counting a Jacobian as n. Steps, Jacobians and work are geometric "
+            f"means over the {plural(common, 'problem')} solved{' by every method' if len(rows) > 1 else ''}."
+        )
+        document.append(Paragraph(key, style="dim", tight=True))
+    return document
+
+
+def _runs(runs: Sequence[Outcome], several_methods: bool, all_rows: bool) -> Document:
+    runs, gaps = elide(runs, None if all_rows else MOST_FAILURES, "failures")
+    columns = [
+        Column("file", [clip(run.file, LONGEST_PATH) for run in runs], left=True),
+        Column("method", [run.label if several_methods else "" for run in runs], left=True),
+        Column("status", [status_cell(run.status) for run in runs], left=True),
+        Column("steps", [str(run.iterations) for run in runs], expendable=1),
+        Column("time", [duration(run.seconds) for run in runs], expendable=2),
+    ]
+    # The other statuses speak for themselves. A bad file has one message, however many methods met it.
+    reasons = dict.fromkeys((run.status, _reason(run)) for run in runs if run.status in (INVALID, CRASHED))
+    remarks = [
+        Paragraph(text, Styled(f"{status}: ", "red"), tight=index > 0)
+        for index, (status, text) in enumerate(reasons)
+    ]
+    return [Table([column for column in columns if any(column.cells)], gaps), *remarks]
+
+
+def _reason(run: Outcome) -> str:
+    message = clip(run.message, LONGEST_MESSAGE)
+    return message if run.file in message else f"{run.file}: {message}"

@@ -1,0 +1,118 @@
+"""The report of a comparison of methods."""
+
+from __future__ import annotations
+
+import string
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from broyden_cli.model.names import label
+from broyden_cli.report.curves import residual_chart
+from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table
+from broyden_cli.report.json_format import SCHEMA
+from broyden_cli.report.numbers import duration, fitted, scientific, significant
+from broyden_cli.report.records import result_record
+from broyden_cli.report.runs import run_rows
+from broyden_cli.report.text import plural
+from broyden_cli.report.verdicts import status_cell
+from broyden_cli.studies.compare import Comparison, Run
+
+_COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
+ROOT_ENTRIES = 4
+"""How many of a root's unknowns are quoted to tell it from the others."""
+
+
+class CompareReport(NamedTuple):
+    comparison: Comparison
+    file: str
+
+    def document(self) -> Document:
+        runs = self.comparison.runs
+        first = runs[0].result
+        size = f"{plural(first.equations, 'equation')} in {plural(len(first.x), 'unknown')}"
+        letters = string.ascii_letters
+        keys = [Styled(letters[i % len(letters)], _COLOURS[i % len(_COLOURS)]) for i in range(len(runs))]
+        key = "F residuals, J Jacobians, LU factorizations; efficiency is ln(order) per evaluation."
+        return [
+            Heading(first.problem),
+            Paragraph(size, style="dim", tight=True),
+            self._table(keys),
+            Paragraph(key, style="dim", tight=True),
+            residual_chart([run.result for run in runs], keys),
+            *self._conclusions(),
+            Bullets("The methods reached different roots", self._roots(), "bold yellow"),
+            Bullets("Left out", self._left_out()),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        return {"schema": SCHEMA, "runs": self._records(), "left_out": self.comparison.left_out}
+
+    def rows(self) -> Iterator[Sequence[Any]]:
+        return run_rows(self._records(), extra=("efficiency_index", "root", "best"))
+
+    def _records(self) -> Iterator[dict[str, Any]]:
+        best = {run.label for run in self.comparison.best}
+        for run in self.comparison.runs:
+            place = {"file": self.file, "label": run.label, "seconds": run.seconds}
+            standing = {"efficiency_index": run.efficiency, "root": run.root, "best": run.label in best}
+            yield result_record(run.result) | place | standing
+
+    def _table(self, keys: Sequence[Styled]) -> Table:
+        runs, best = self.comparison.runs, {run.label for run in self.comparison.best}
+        results = [run.result for run in runs]
+        names = [Styled(f"{run.label} *", "bold") if run.label in best else run.label for run in runs]
+        columns = [
+            Column("", keys),
+            Column("method", names, left=True),
+            Column("status", [status_cell(result.status) for result in results], left=True),
+            Column("steps", [str(result.iterations) for result in results]),
+            Column("F", [str(result.evaluations.residual) for result in results]),
+            Column("J", [str(result.evaluations.jacobian) for result in results]),
+            Column("LU", [str(result.evaluations.factorization) for result in results], expendable=1),
+            Column("‖F‖", [scientific(result.residual_norm, 0) for result in results], expendable=3),
+            Column("time", [duration(run.seconds) for run in runs]),
+            Column("order", [fitted(result.rate.order, 4) for result in results]),
+            Column("eff.", [fitted(run.efficiency, 5) for run in runs], expendable=2),
+        ]
+        if self.comparison.roots > 1:
+            columns.append(Column("root", [str(run.root or "") for run in runs]))
+        return Table(columns)
+
+    def _conclusions(self) -> Document:
+        comparison = self.comparison
+        lead = Styled("Interrupted: ", "bold yellow")
+        document: Document = [Paragraph("not every method was run.", lead)] if comparison.interrupted else []
+        if not comparison.solved:
+            return [*document, Paragraph("No method solved the problem.", style="bold red")]
+        best, fastest = comparison.best, min(comparison.solved, key=lambda run: run.seconds)
+        unknowns = len(fastest.result.x)
+        text = (
+            f"{_names(best)}, with {plural(best[0].work, 'evaluation')} of F, counting a Jacobian as "
+            f"{unknowns:,}. Fastest: {fastest.label}."
+        )
+        return [*document, Paragraph(text, Styled("* Least work: ", "bold"))]
+
+    def _roots(self) -> list[str]:
+        if self.comparison.roots < 2:
+            return []
+        sentences = []
+        for number in range(1, self.comparison.roots + 1):
+            runs = [run for run in self.comparison.runs if run.root == number]
+            x, unknowns = runs[0].result.x, runs[0].result.unknowns
+            values = [f"{label(unknowns, i)} = {significant(v, 6)}" for i, v in enumerate(x[:ROOT_ENTRIES])]
+            more = ", …" if len(x) > ROOT_ENTRIES else ""
+            sentences.append(f"Root {number} ({', '.join(values)}{more}): {_names(runs)}")
+        return sentences
+
+    def _left_out(self) -> list[str]:
+        """One line for each reason, since several methods often share one."""
+        names_by_reason: dict[str, list[str]] = {}
+        for name, reason in self.comparison.left_out.items():
+            names_by_reason.setdefault(
+                " ".join("it" if word == name else word for word in reason.split()), []
+            ).append(name)
+        return [f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items()]
+
+
+def _names(runs: Sequence[Run]) -> str:
+    return ", ".join(run.label for run in runs)

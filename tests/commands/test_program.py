@@ -1,0 +1,103 @@
+"""The program as a process: its start, its streams and its signals."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+from commandline import CHAIN, ELLIPSE, ENDLESS, answer, broyden, start, strict_json, write
+
+import broyden_cli
+from broyden_cli.cli import COMMANDS
+from broyden_cli.solver.methods import METHODS
+
+
+def imported_by(*arguments):
+    _, log = start(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}).communicate()
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+def test_version():
+    assert start("--version").communicate()[0] == f"broyden {broyden_cli.__version__}\n"
+
+
+def test_a_small_solve_imports_nothing_slow(tmp_path):
+    problem = write(tmp_path / "p.yaml", ELLIPSE)
+    broyden("solve", problem)
+    imported_by("solve", problem)
+    slow = {"scipy", "sympy", "mpmath", "matplotlib", "distributed", "rich.console"}
+    table = imported_by("solve", problem)
+    assert "numpy" in table and not table & slow
+    assert not imported_by("solve", problem, "--format", "json") & {*slow, "rich"}
+    assert "numpy" not in imported_by("solve", "--help")
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(command):
+    assert command in broyden("--help").stdout
+    assert broyden(command, "--help").stdout.startswith("Usage:")
+
+
+def test_a_mistyped_command_gets_a_hint():
+    assert "'solve'" in broyden("slove").stderr
+    assert "put 'solve' before it" in broyden("p.yaml").stderr
+
+
+def test_methods_lists_them_all():
+    assert [entry["name"] for entry in answer("methods")["methods"]] == list(METHODS)
+    lines = broyden("methods").stdout.splitlines()
+    assert {line.split()[0] for line in lines if line} >= set(METHODS) and max(map(len, lines)) <= 80
+
+
+def test_new_writes_a_file_that_solves_and_never_overwrites(tmp_path):
+    path = tmp_path / "first.yaml"
+    assert broyden("new", path).exit_code == 0
+    assert answer("solve", path, "--show", "distance")["solution"] == pytest.approx({"distance": 2})
+    path.write_text("mine")
+    assert broyden("new", path).exit_code == 2 and path.read_text() == "mine"
+    assert "cannot write" in broyden("new", tmp_path / "no" / "p.yaml").stderr
+
+
+@pytest.mark.parametrize("env", [{"PYTHONUNBUFFERED": ""}, {"FORCE_COLOR": "1"}])
+def test_a_closed_pipe_is_quiet_and_keeps_the_exit_code(tmp_path, env):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start("solve", write(tmp_path / "p.yaml", CHAIN), stdout=writer, env=env)
+    os.close(writer)
+    assert (process.communicate()[1], process.returncode) == ("", 0)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_is_one_line(tmp_path):
+    with open("/dev/full", "w") as full:
+        process = start("solve", write(tmp_path / "p.yaml", ELLIPSE), stdout=full)
+    assert process.communicate()[1] == "error: cannot write standard output: no space left on device\n"
+    assert process.returncode == 2
+
+
+def test_a_slow_run_shows_progress_and_ctrl_c_gives_the_best_point(tmp_path):
+    screen, terminal = pty.openpty()
+    problem, output = write(tmp_path / "p.yaml", ENDLESS), tmp_path / "out.json"
+    process = start("solve", problem, "-o", output, stderr=terminal, env={"TERM": "xterm"})
+    os.close(terminal)
+    seen = b""
+    while b"iteration" not in seen:
+        seen += os.read(screen, 4096)
+    process.send_signal(signal.SIGINT)
+    with suppress(OSError):
+        while chunk := os.read(screen, 4096):
+            seen += chunk
+    os.close(screen)
+    process.communicate()
+    record = strict_json(output.read_text())
+    assert (process.returncode, record["status"]) == (130, "interrupted")
+    assert record["residual_norm"] == pytest.approx(min(row["residual_norm"] for row in record["history"]))
+    assert b"\x1b[?25h" in seen, "the cursor must be shown again"
+
+
+def test_importing_the_package_is_free():
+    check = "import sys, broyden_cli; sys.exit('numpy' in sys.modules or 'click' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
