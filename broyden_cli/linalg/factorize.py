@@ -1,0 +1,137 @@
+"""Chooses the factorization that suits a matrix."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from broyden_cli.linalg.dense import Balanced, DenseLU, Inverse, SingularValues
+from broyden_cli.linalg.generic import GenericLU, NormalEquations
+from broyden_cli.linalg.matrices import SMALL, Matrix, SingularMatrix, entries, is_dense
+
+RANK_CUTOFF = 1e-14
+"""Singular values below this share of the largest are rounding noise."""
+SPARSE_RANK_CUTOFF = 1e-10
+"""The same for sparse matrices, where a shift stands in for truncation and its noise is amplified."""
+
+
+class Factorization(Protocol):
+    condition: float
+    """An estimate, or NaN where none comes cheaply."""
+    cost: float
+    """Roughly how many solves could be done in the time that factoring took."""
+
+    def solve(self, b: np.ndarray) -> np.ndarray: ...
+
+
+class Damped(Protocol):
+    def solve(self, b: np.ndarray, damping: Any) -> tuple[np.ndarray, Any]:
+        """The x that minimises ‖Ax − b‖² + λ‖x‖², and xᵀ(AᵀA + λI)⁻¹x, which is −‖x‖ times d‖x‖/dλ."""
+
+
+def damped(matrix: Matrix, cutoff: float = RANK_CUTOFF) -> Damped:
+    if not is_dense(matrix):
+        from broyden_cli.linalg.sparse import Augmented
+
+        return Augmented(matrix, max(cutoff, SPARSE_RANK_CUTOFF))
+    return NormalEquations(matrix) if matrix.dtype == object else SingularValues(matrix, cutoff)
+
+
+class MinimumNorm:
+    """The shortest of the least-squares solutions, for a matrix of any shape and rank."""
+
+    condition = math.inf
+
+    def __init__(self, matrix: Matrix, cutoff: float = RANK_CUTOFF) -> None:
+        self._damped = damped(matrix, cutoff)
+        self.cost = min(matrix.shape) if is_dense(matrix) else 50.0
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return self._damped.solve(b, 0.0)[0]
+
+
+class Division:
+    """A matrix with one entry in each row and column, such as a diagonal one, needs no factoring."""
+
+    condition = 1.0
+    cost = 0.0
+
+    def __init__(self, matrix: Matrix) -> None:
+        n = matrix.shape[0]
+        rows, columns = matrix.nonzero()
+        if not (np.bincount(rows, minlength=n).all() and np.bincount(columns, minlength=n).all()):
+            raise SingularMatrix
+        self._rows: Any = slice(None) if (rows == columns).all() else rows[np.argsort(columns)]
+        self._entries = (matrix @ np.ones(n, int))[self._rows]
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        return (b[self._rows].T / self._entries).T
+
+
+def factor(matrix: Matrix) -> Factorization:
+    """Raises `SingularMatrix` for a singular square matrix. Any other shape gets `MinimumNorm`."""
+    m, n = matrix.shape
+    if m != n:
+        return MinimumNorm(matrix)
+    stored = entries(matrix)
+    if n > 1 and (is_dense(matrix) or stored.size == n) and np.count_nonzero(stored) == n:
+        return Division(matrix)
+    if not is_dense(matrix):
+        from broyden_cli.linalg.sparse import factor_sparse
+
+        return factor_sparse(matrix)
+    if matrix.dtype == object:
+        return GenericLU(matrix)
+    return Balanced(matrix, Inverse if n <= SMALL else DenseLU)
+
+
+class Algebra:
+    """Factors matrices for one run, and counts.
+
+    A square matrix whose condition number is above `worst_condition` gets minimum-norm solves. With None,
+    an exactly singular one raises `SingularMatrix` instead.
+    """
+
+    def __init__(self, tally: Callable[[Matrix, float], None], worst_condition: float | None = None) -> None:
+        self._tally = tally
+        self._worst = worst_condition
+
+    def count(self, matrix: Matrix, cost: float) -> None:
+        self._tally(matrix, cost)
+
+    def factor(self, matrix: Matrix) -> Factorization:
+        try:
+            factors = factor(matrix)
+        except SingularMatrix:
+            self.count(matrix, 1.0)
+            if self._worst is None:
+                raise
+        else:
+            if factors.cost:
+                self.count(matrix, factors.cost)
+            if self._worst is None or isinstance(factors, MinimumNorm) or not factors.condition > self._worst:
+                return factors
+        factors = MinimumNorm(matrix)
+        self.count(matrix, factors.cost)
+        return factors
+
+    def damped(self, matrix: Matrix) -> Damped:
+        return _Counted(self, matrix)
+
+
+class _Counted:
+    """One singular value decomposition serves every damping; the other kinds factor again for each."""
+
+    def __init__(self, algebra: Algebra, matrix: Matrix) -> None:
+        self._algebra, self._matrix, self._inner = algebra, matrix, damped(matrix)
+        self._damping: Any = None
+
+    def solve(self, b: np.ndarray, damping: Any) -> tuple[np.ndarray, Any]:
+        reusable = isinstance(self._inner, SingularValues)
+        if self._damping is None or (damping != self._damping and not reusable):
+            self._algebra.count(self._matrix, min(self._matrix.shape) if is_dense(self._matrix) else 50.0)
+        self._damping = damping
+        return self._inner.solve(b, damping)

@@ -1,0 +1,145 @@
+"""The few things done to a matrix besides factoring it, for dense and sparse storage alike."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from broyden_cli.linalg.vectors import finite
+
+Matrix: TypeAlias = Any
+"""A numpy array, or a SciPy sparse array: by diagonals if banded, by columns otherwise."""
+
+SMALL = 300
+"""Up to this order, numpy's dense algebra costs less than importing SciPy."""
+LARGEST_STORED = 200_000_000
+"""Entries of the largest Jacobian that is stored: 1.6 GB of doubles."""
+WIDEST_BAND = 65
+
+
+class SingularMatrix(ArithmeticError):
+    """A linear system has no unique solution."""
+
+
+def is_full(entries: int, rows: int, columns: int) -> bool:
+    """From a fifth full, sparse factors fill in completely and are only slower."""
+    return 5 * entries >= rows * columns
+
+
+def is_narrow(diagonals: int, entries: int, order: int) -> bool:
+    """Whether a band is slim and full enough for LAPACK's band solver to beat a general sparse one."""
+    return diagonals <= WIDEST_BAND and diagonals * order <= 8 * entries
+
+
+def is_dense(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray)
+
+
+def entries(matrix: Matrix) -> np.ndarray:
+    """The stored numbers, as a view."""
+    return matrix if is_dense(matrix) else matrix.data
+
+
+def is_finite(matrix: Matrix) -> bool:
+    return bool(finite(entries(matrix)).all())
+
+
+def finite_part(matrix: Matrix) -> Matrix:
+    """Sets to zero, in place, the entries that are not finite."""
+    stored = entries(matrix)
+    stored[~finite(stored)] = 0
+    return matrix
+
+
+def from_entries(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], dense: bool
+) -> Matrix:
+    if dense:
+        matrix = np.full(shape, values[:1].sum() * 0, values.dtype)
+        matrix[rows, columns] = values
+        return matrix
+    import scipy.sparse
+
+    return scipy.sparse.csc_array((values, (rows, columns)), shape)
+
+
+def to_dense(matrix: Matrix) -> np.ndarray:
+    return matrix if is_dense(matrix) else matrix.toarray()
+
+
+def diagonal_matrix(values: np.ndarray, dense: bool) -> Matrix:
+    if dense:
+        return np.where(np.eye(len(values), dtype=bool), values, values * 0)
+    import scipy.sparse
+
+    return scipy.sparse.dia_array((values[None, :], [0]), shape=(len(values),) * 2)
+
+
+def _bands(matrix: Any) -> list[tuple[int, slice, slice]]:
+    """For each stored diagonal of a square banded matrix: its number, its rows and its columns."""
+    n = matrix.shape[0]
+    return [
+        (k, slice(max(0, -offset), min(n, n - offset)), slice(max(0, offset), min(n, n + offset)))
+        for k, offset in enumerate(matrix.offsets.tolist())
+    ]
+
+
+def scaled(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
+    """diag(rows) · matrix · diag(columns)."""
+    if is_dense(matrix):
+        return matrix * rows[:, None] * columns
+    if matrix.format == "dia":
+        data = matrix.data * columns
+        for k, band_rows, band_columns in _bands(matrix):
+            data[k, band_columns] *= rows[band_rows]
+        return type(matrix)((data, matrix.offsets), matrix.shape)
+    matrix = matrix.tocsc()
+    data = matrix.data * rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr))
+    return type(matrix)((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def magnitudes(matrix: Matrix) -> Matrix:
+    if is_dense(matrix):
+        return abs(matrix)
+    if matrix.format == "dia":
+        return type(matrix)((abs(matrix.data), matrix.offsets), matrix.shape)
+    matrix = matrix.tocsc()
+    return type(matrix)((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def column_maxima(sizes: Matrix, rows: np.ndarray) -> np.ndarray:
+    """The largest entry in each column of diag(rows) · sizes, where no entry is negative."""
+    if is_dense(sizes):
+        return (sizes * rows[:, None]).max(axis=0)
+    maxima = np.zeros(sizes.shape[1])
+    if sizes.format == "dia":
+        for k, band_rows, columns in _bands(sizes):
+            np.maximum(maxima[columns], sizes.data[k, columns] * rows[band_rows], out=maxima[columns])
+        return maxima
+    sizes = sizes.tocsc()
+    used = np.flatnonzero(np.diff(sizes.indptr))
+    if len(used):
+        maxima[used] = np.maximum.reduceat(sizes.data * rows[sizes.indices], sizes.indptr[used])
+    return maxima
+
+
+def reciprocal(values: np.ndarray) -> np.ndarray:
+    """1/values, and 1 where that would not be a finite number."""
+    usable = values > 0 if values.dtype == object else (values > 1e-300) & (values < np.inf)
+    return 1 / (values if usable.all() else np.where(usable, values, 1))
+
+
+def equilibrate(
+    matrix: Matrix, columns: np.ndarray | None = None, sweeps: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Row and column factors that bring every row's sum and every column's largest entry near 1.
+
+    `columns` is a first guess, such as the magnitudes of the unknowns.
+    """
+    sizes = magnitudes(matrix)
+    columns = np.ones(matrix.shape[1]) if columns is None else columns
+    for _ in range(sweeps):
+        rows = reciprocal(sizes @ columns)
+        columns = reciprocal(column_maxima(sizes, rows))
+    return rows, columns

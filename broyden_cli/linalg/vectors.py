@@ -1,0 +1,70 @@
+"""Operations that work alike on doubles and on arrays of high-precision numbers."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def finite(values: Any) -> Any:
+    """Elementwise, like `numpy.isfinite`."""
+    if isinstance(values, float):
+        return math.isfinite(values)
+    values = np.asarray(values)
+    if values.dtype != object:
+        return np.isfinite(values)
+    return np.array([_is_finite(value) for value in values.flat], bool).reshape(values.shape)
+
+
+def _is_finite(value: Any) -> bool:
+    return value.is_finite() if hasattr(value, "is_finite") else -math.inf < value < math.inf
+
+
+def norm(vector: np.ndarray) -> Any:
+    """The Euclidean norm, safe from overflow and underflow of the squares."""
+    square = vector @ vector
+    if vector.dtype == object:
+        return square**0.5
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    largest = float(np.abs(vector).max(initial=0))
+    if not 0 < largest < math.inf:
+        return largest
+    unit = vector / largest
+    return largest * math.sqrt(unit @ unit)
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """|above| / below, elementwise, with 0/0 taken as 0 and anything else over 0 as infinite."""
+    positive = below > 0
+    if positive.all():
+        return abs(above) / below
+    return np.where(positive, abs(above) / np.where(positive, below, 1), np.where(above == 0, 0, math.inf))
+
+
+def log(value: Any) -> float:
+    """The natural logarithm of a positive number that may lie beyond the range of doubles."""
+    return float(value.context.log(value)) if hasattr(value, "context") else math.log(value)
+
+
+def eps_of(values: np.ndarray) -> Any:
+    """The spacing near 1 of the kind of number in the array."""
+    if values.dtype != object:
+        return 2.0**-52
+    return +next(value.context.eps for value in values.flat if hasattr(value, "context"))
+
+
+def scatter(count: int, seed: int) -> np.ndarray:
+    """Repeatable numbers spread evenly over [0, 1), from a hash of their positions (SplitMix64).
+
+    Importing `numpy.random` for this would add a tenth to the time of a small solve.
+    """
+    state = (np.arange(1, count + 1, dtype=np.uint64) + np.uint64((seed << 32) % 2**64)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state ^= state >> np.uint64(shift)
+        state *= np.uint64(factor)
+    return (state >> np.uint64(11)).astype(np.int64) * 2.0**-53

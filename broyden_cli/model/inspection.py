@@ -1,0 +1,141 @@
+"""Looks inside the terms: which operation is undefined, and which divisors must stay away from zero."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from broyden_cli.language import syntax
+from broyden_cli.linalg.vectors import finite
+from broyden_cli.model.names import label
+from broyden_cli.model.plan import Group, spread
+from broyden_cli.model.shapes import CONSTANT, operations
+from broyden_cli.model.system import System
+
+_SINGULAR_AT_ZERO = {"div": 1, "log": 0, "log10": 0, "log2": 0, "pow": 0}
+"""Operations that may be undefined when an operand is zero, with the number of that operand."""
+
+
+class Culprit(NamedTuple):
+    """An operation whose arguments are numbers but whose result is not."""
+
+    operation: str
+    arguments: tuple[Any, ...]
+    overflow: bool
+    definition: str | None
+
+
+def _all_values(system: System, group: Group, number: int, values: np.ndarray) -> tuple[list[Any], list[Any]]:
+    """A group's leaves and results, numbered as by `shapes.operations`, and its slope by each result."""
+    leaves = [values[leaf] for leaf in group.leaves]
+    _, _, results, slopes = system.passes.strict[number].gradient(*leaves)
+    return leaves + results, slopes
+
+
+def culprit(system: System, x: np.ndarray, row: int) -> Culprit | None:
+    """Follow an undefined residual back to where it began."""
+    plan, values = system.plan, system.passes.evaluate(x)
+    slot, definition = plan.n + row, None
+    with np.errstate(all="ignore"):
+        while found := _undefined_term(system, values, slot):
+            group, term, numbers = found
+            kinds, steps = operations(group.shape)
+            at = len(numbers) - 1
+            while at >= len(kinds):
+                name, operands = steps[at - len(kinds)]
+                if name == "where" and finite(numbers[operands[0]]):
+                    operands = [operands[1 if numbers[operands[0]] else 2]]
+                bad = [k for k in operands if not finite(numbers[k])]
+                if not bad:
+                    return Culprit(
+                        name, tuple(numbers[k] for k in operands), numbers[at] == numbers[at], definition
+                    )
+                at = bad[0]
+            slot = int(spread(group.leaves[at], group.size)[term])
+            if plan.n + plan.m <= slot < plan.named:
+                definition = label(plan.definitions, slot)
+    return None
+
+
+def _undefined_term(system: System, values: np.ndarray, slot: int) -> tuple[Group, int, list[Any]] | None:
+    for number, group in enumerate(system.plan.groups):
+        mine = spread(group.target, group.size) == slot
+        if mine.any():
+            numbers = [np.broadcast_to(v, group.size) for v in _all_values(system, group, number, values)[0]]
+            for term in np.flatnonzero(mine & ~finite(numbers[-1]))[:1]:
+                return group, int(term), [v[term] for v in numbers]
+    return None
+
+
+def _divisions(shape: str) -> list[tuple[int, str, list[int]]]:
+    """The operations of a shape whose critical operand is not a constant: number, name and operands."""
+    kinds, steps = operations(shape)
+    return [
+        (number, name, operands)
+        for number, (name, operands) in enumerate(steps)
+        if name in _SINGULAR_AT_ZERO and kinds[operands[_SINGULAR_AT_ZERO[name]] :][:1] != CONSTANT
+    ]
+
+
+def has_divisors(system: System) -> bool:
+    return any(map(_divisions, {group.shape for group in system.plan.groups}))
+
+
+def divisors(system: System, x: np.ndarray) -> np.ndarray:
+    """Every value at x whose vanishing would make a term undefined; 1 where the term does not count."""
+    values, found = system.passes.evaluate(x), [system.arithmetic.zeros(0)]
+    for number, group in enumerate(system.plan.groups):
+        if divisions := _divisions(group.shape):
+            numbers, slopes = _all_values(system, group, number, values)
+            for step, name, operands in divisions:
+                counts = (slopes[step] != 0) & (name != "pow" or numbers[operands[1]] < 0)
+                divisor = numbers[operands[_SINGULAR_AT_ZERO[name]]]
+                found.append(np.broadcast_to(np.where(counts, divisor, 1), group.size))
+    return np.concatenate(found)
+
+
+def underflows(system: System, x: np.ndarray) -> bool:
+    """Whether any term at x is too small for a double."""
+    values = system.passes.evaluate(x)
+    try:
+        with np.errstate(all="ignore", under="raise"):
+            for group, kernel in zip(system.plan.groups, system.passes.strict, strict=True):
+                kernel.value(*[values[leaf] for leaf in group.leaves])
+    except FloatingPointError:
+        return True
+    return False
+
+
+def isolated_unknowns(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """For each equation, the unknown that it gives and its sign in F, reading `x = g(x)` or `g(x) = x`.
+
+    Equations of another form share the remaining unknowns in order.
+    """
+    blocks = {block.name: block for block in system.unknowns}
+    columns, signs, taken = np.full(system.m, -1), np.ones(system.m, int), np.zeros(system.n, bool)
+    for sign in (1, -1):
+        for first, equation, domain in system.plan.families:
+            side = equation.left if sign > 0 else equation.right
+            if equation.right is None or not isinstance(side, syntax.Name | syntax.Element):
+                continue
+            if (
+                side.name not in blocks
+                or side.name in domain.indices
+                or not domain.size
+                or columns[first] >= 0
+            ):
+                continue
+            block = blocks[side.name]
+            places, off = block.offset, None
+            if isinstance(side, syntax.Element):
+                places, _, off = system.constants.indexer.locate(side, block, domain, equation.source)
+            own = spread(places, domain.size)
+            if off is None and len(np.unique(own)) == len(own) and not taken[own].any():
+                columns[first : first + len(own)], signs[first : first + len(own)], taken[own] = (
+                    own,
+                    sign,
+                    True,
+                )
+    columns[columns < 0] = np.flatnonzero(~taken)
+    return columns, signs

@@ -1,0 +1,187 @@
+"""A system of equations, ready to evaluate and differentiate."""
+
+from __future__ import annotations
+
+import copy
+from bisect import bisect_right
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.errors import refusal
+from broyden_cli.language.problem import Problem
+from broyden_cli.linalg.matrices import Matrix
+from broyden_cli.model.arithmetic import DOUBLES, Arithmetic
+from broyden_cli.model.assembly import DirectAssembly
+from broyden_cli.model.chaining import ChainedAssembly
+from broyden_cli.model.constants import Constants
+from broyden_cli.model.names import Block, label
+from broyden_cli.model.passes import Passes
+from broyden_cli.model.plan import Family, Plan
+from broyden_cli.model.starts import starts_of
+
+
+class _Structure:
+    """What systems with one plan share. The assembly is worked out when a Jacobian is first wanted."""
+
+    def __init__(self, plan: Plan, constants: Constants) -> None:
+        self.plan = plan
+        self._basis = constants
+
+    @cached_property
+    def assembly(self) -> DirectAssembly | ChainedAssembly:
+        plan = self.plan
+        return ChainedAssembly(plan) if plan.computed > plan.n + plan.m else DirectAssembly(plan)
+
+    def suits(self, constants: Constants) -> bool:
+        """Whether the parameters that decide indices and ranges still have the values that it was built for."""
+        old = self._basis
+        return all(
+            np.array_equal(old.values[name], constants.values[name]) for name in old.indexer.structural
+        )
+
+
+class System:
+    """F: Rⁿ → Rᵐ with its start and bounds. Where F is undefined its entries are NaN; nothing raises.
+
+    A system keeps a work vector, so one thread at a time may evaluate it.
+    """
+
+    def __init__(self, problem: Problem, plan: Plan, constants: Constants, cache: bool) -> None:
+        self.problem = problem
+        self._cache = cache
+        self._structure = _Structure(plan, constants)
+        self._doubles = constants
+        self._previous: np.ndarray | None = None
+        self._bind(constants)
+
+    def _bind(self, constants: Constants) -> None:
+        self.plan = plan = self._structure.plan
+        self.n, self.m, self.unknowns, self.definitions = plan.n, plan.m, plan.unknowns, plan.definitions
+        self.constants, self.arithmetic = constants, constants.arithmetic
+        starts = starts_of(self.problem, plan.unknowns, plan.n, constants)
+        self.start, self.lower, self.upper, self.bounded, self.solution, self.notes = starts
+        values = self.arithmetic.zeros(plan.length)
+        values[list(plan.literals.values())] = self.arithmetic.array(list(plan.literals))
+        for first, count, node, domain, source, guarded in plan.coefficients:
+            if guarded:
+                with np.errstate(all="ignore"):
+                    value = constants.evaluate(node, domain, source)
+            else:
+                value = constants.checked(node, domain, source, "this constant")
+            values[first : first + count or None] = value
+        self.passes = Passes(plan, self.arithmetic, values)
+        if plan.previous is not None:
+            previous = values[plan.previous : plan.previous + plan.named or None]
+            if self._previous is None:
+                # Definitions may themselves read prev(x), so the unknowns go in first.
+                previous[: plan.n] = self.start
+                previous[:] = self.state(self.start)
+            else:
+                previous[:] = self.arithmetic.array(self._previous)
+
+    def with_values(self, values: Mapping[str, Any], previous: np.ndarray | None = None) -> System:
+        """The system with other values of scalar parameters or `step`, and another `state` for `prev`.
+
+        No shape is compiled again. Raises `InputError` if the values leave a constant undefined, or change
+        the number of unknowns or equations.
+        """
+        other = copy.copy(self)
+        other._doubles = Constants(self.problem, {**self._doubles.overrides, **values})
+        if not self._structure.suits(other._doubles):
+            from broyden_cli.model.compiler import plan_for
+
+            plan = plan_for(self.problem, other._doubles.indexer, self._cache)
+            if (plan.n, plan.m, plan.named) != (self.n, self.m, self.plan.named):
+                raise refusal(f"changing {', '.join(values)} changes the size of the system")
+            other._structure = _Structure(plan, other._doubles)
+        if previous is not None:
+            other._previous = previous
+        other._bind(other._constants_in(self.arithmetic))
+        return other
+
+    def in_arithmetic(self, arithmetic: Arithmetic) -> System:
+        """The same system in other numbers, with its decimal constants read afresh. Its layout must be dense."""
+        other = copy.copy(self)
+        other._bind(self._constants_in(arithmetic))
+        return other
+
+    def _constants_in(self, arithmetic: Arithmetic) -> Constants:
+        doubles = self._doubles
+        if arithmetic is DOUBLES:
+            return doubles
+        return Constants(self.problem, doubles.overrides, arithmetic, doubles.indexer)
+
+    def started_at(self, start: np.ndarray) -> System:
+        other = copy.copy(self)
+        other.start, other.notes = self.within_bounds(self.arithmetic.array(start)), ()
+        return other
+
+    def within_bounds(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
+
+    @property
+    def layout(self) -> str:
+        """How the Jacobian is stored: dense, banded, sparse, or implicit when it is too large to store."""
+        return self._structure.assembly.layout
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        return self.passes.evaluate(x)[self.n : self.n + self.m].copy()
+
+    def jacobian(self, x: np.ndarray) -> Matrix:
+        """A numpy array if the layout is dense, and otherwise a SciPy sparse array."""
+        assembly = self._structure.assembly
+        return self.passes.with_partials(x, lambda partials: assembly.matrix(partials, self.arithmetic))
+
+    def diagonal(self, x: np.ndarray) -> np.ndarray:
+        assembly = self._structure.assembly
+        if isinstance(assembly, ChainedAssembly) and assembly.layout == "implicit":
+            return self.passes.with_partials(
+                x, lambda found: assembly.direct_diagonal(found, self.arithmetic)
+            )
+        return self.jacobian(x).diagonal().copy()
+
+    def pattern(self) -> Matrix:
+        """Stored like the Jacobian, and true wherever an equation depends on an unknown."""
+        ones = ((group._replace(sign=1), [1.0] * len(group.varying)) for group in self.plan.groups)
+        with np.errstate(over="ignore"):
+            return self._structure.assembly.matrix(ones, DOUBLES) != 0
+
+    def transposed_product(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """J(x)ᵀ·weights, without forming J."""
+        return self.passes.transposed_product(x, weights)
+
+    def sizes(self, x: np.ndarray) -> np.ndarray:
+        """The size of each equation's terms, against which its residual is judged."""
+        return self.passes.sizes(x)
+
+    def state(self, x: np.ndarray) -> np.ndarray:
+        """The unknowns, residuals and definitions at x, as one vector that the blocks' spans index."""
+        return self.passes.evaluate(x)[: self.plan.named].copy()
+
+    def quantities(self, x: np.ndarray) -> dict[str, tuple[Block, np.ndarray]]:
+        """Each unknown and definition at x, in the precision of x."""
+        system = self
+        if x.dtype == object and self.arithmetic is DOUBLES:
+            from broyden_cli.model.precise import with_digits
+
+            system = self.in_arithmetic(with_digits(x[0].context.dps))
+        state = system.state(x)
+        return {block.name: (block, state[block.span]) for block in self.unknowns + self.definitions}
+
+    def unknown_label(self, column: int) -> str:
+        return label(self.unknowns, column)
+
+    def family(self, row: int) -> Family:
+        families = self.plan.families
+        return families[bisect_right(families, row, key=lambda family: family.first) - 1]
+
+    def equation_label(self, row: int) -> str:
+        """Such as `heat balance (line 12, i = 3)`, or `equation 2 (line 7)`."""
+        families = self.plan.families
+        number = bisect_right(families, row, key=lambda family: family.first)
+        first, equation, domain = families[number - 1]
+        place = filter(None, [f"line {equation.source.line}", domain.describe(row - first)])
+        return f"{equation.name or f'equation {number}'} ({', '.join(place)})"
