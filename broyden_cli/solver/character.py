@@ -1,0 +1,62 @@
+"""Says what kind of root was found, when it is not a simple one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import magnitudes
+from broyden_cli.linalg.vectors import finite, norm, ratio
+from broyden_cli.solver.evidence import NEAR_ROUNDING, signs, within_rounding
+from broyden_cli.solver.linearised import Linearised
+from broyden_cli.solver.run import Run
+from broyden_cli.steps.site import Point
+
+WALK = 0.02
+"""How far, as a share of x, to look for another root. Rounding blurs even a sixfold root less than this."""
+MOST_CORRECTIONS = 12
+
+MULTIPLE = (
+    "The root is multiple, or nearly so: the Jacobian is singular there, "
+    "so a small change in the equations can move it far or remove it."
+)
+NOT_ISOLATED = "The root is not isolated: others lie next to it, and another start may give another."
+ON_EDGE = "The root lies where a derivative is infinite or undefined, such as the edge of a domain."
+
+
+def describe_root(
+    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, smooth: bool
+) -> tuple[str, ...]:
+    spare = run.system.n - run.system.m
+    if spare > 0:
+        freedom = "1 degree of freedom is" if spare == 1 else f"{spare} degrees of freedom are"
+        return (f"The root is not isolated: with fewer equations than unknowns, at least {freedom} left.",)
+    if not smooth:
+        return (ON_EDGE,)
+    direction = linear.weak_direction()
+    if direction is not None:
+        walks = (_is_root_along(run, point, direction * (sign * WALK), linear) for sign in (1, -1))
+        return (NOT_ISOLATED if any(walks) else MULTIPLE,)
+    return (MULTIPLE,) if _bends_more_than_it_slopes(run, point, sizes, linear) else ()
+
+
+def _is_root_along(run: Run, point: Point, move: np.ndarray, linear: Linearised) -> bool:
+    """Step along the weak direction, correct across it, and see whether the residual returns to rounding."""
+    there = run.evaluate(run.system.within_bounds(point.x + move))
+    for _ in range(MOST_CORRECTIONS):
+        if not there.defined or not there.norm:
+            break
+        better = run.evaluate(run.system.within_bounds(there.x - linear.shortest_strong(there.f)))
+        if not norm(better.f * linear.rows) < norm(there.f * linear.rows) / 2:
+            break
+        there = better
+    if not there.defined or ratio(there.x - point.x, linear.scale).max() < WALK / 4:
+        return False
+    return within_rounding(there, run.sizes(there.x), run.eps * NEAR_ROUNDING)
+
+
+def _bends_more_than_it_slopes(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:
+    """Equilibration makes a row such as that of (x − 1)² look healthy, however small its slope."""
+    move = linear.scale * signs(run.system.n, 4) * 1e-3
+    change = abs(run.evaluate(run.system.within_bounds(point.x + move)).f - point.f)
+    explained = magnitudes(linear.jacobian) @ abs(move) + sizes * (run.eps * NEAR_ROUNDING)
+    return bool((change[finite(change)] > explained[finite(change)] * 10).any())

@@ -1,0 +1,146 @@
+"""The one iteration loop. Every method, and every stage of `auto`, is a recipe for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from broyden_cli.linalg.factorize import Algebra
+from broyden_cli.linalg.matrices import SingularMatrix
+from broyden_cli.linalg.vectors import log
+from broyden_cli.solver import jacobians, refresh, scaling
+from broyden_cli.solver.evidence import Carried, Verdict
+from broyden_cli.solver.history import History
+from broyden_cli.solver.result import Status
+from broyden_cli.solver.run import Run
+from broyden_cli.solver.verdict import Judge
+from broyden_cli.steps.line_search import FullStep
+from broyden_cli.steps.site import Frame, NoStep, Point, Site, StepRule, Trial
+from broyden_cli.updates.base import Approximation
+
+RUNAWAY = 1e60
+"""Iterates this many times their start are not coming back."""
+PROGRESS = 0.1
+"""The gain in ln‖F‖ that renews a recipe's patience."""
+
+
+class Recipe(NamedTuple):
+    """An update, a source of fresh Jacobians, a rule for when to take one, and a step rule."""
+
+    update: Callable[[Algebra], Approximation]
+    step: Callable[[], StepRule] = FullStep
+    jacobian: Callable[[Run], jacobians.Source] = jacobians.exact
+    refresh: Callable[[Approximation], refresh.Refresh] = lambda model: refresh.never
+    scaling: scaling.Scaling = scaling.as_written
+    max_iter: int = 200
+    worst_condition: float | None = None
+    """Past this, take minimum-norm steps. With None, a singular Jacobian ends the run."""
+    patience: int | None = None
+    """Give up after this many steps without progress."""
+    leaps: bool = False
+    """Jump to the limit of steadily shrinking steps whenever that lowers the residual."""
+
+
+class Outcome(NamedTuple):
+    status: Status
+    point: Point
+    history: History
+    verdict: Verdict | None = None
+    carried: Carried | None = None
+    objection: str = ""
+    """Why a point that looked like a root was not accepted."""
+    notes: tuple[str, ...] = ()
+
+
+class Loop:
+    """One recipe, followed from one start until it ends. It reports to the history, and never prints."""
+
+    def __init__(self, run: Run, recipe: Recipe, history: History, carried: Carried | None = None) -> None:
+        self._run, self._recipe, self._history = run, recipe, history
+        algebra = Algebra(run.count_factorization, recipe.worst_condition)
+        self._model, self._frame = carried or (recipe.update(algebra), Frame())
+        self._model.algebra = algebra
+        self._usable = carried is not None
+        self._source, self._rule = recipe.jacobian(run), recipe.step()
+        self._due = recipe.refresh(self._model)
+        self._gains: list[float] = []
+
+    def follow(self, start: Point, work_limit: float = np.inf) -> Outcome:
+        run, history = self._run, self._history
+        history.begin(start)
+        if not start.defined:
+            return Outcome(Status.UNDEFINED, start, history)
+        judge = Judge(run, start)
+        site, stale = Site(run, self._frame, start), not self._usable
+        verdict = judge.review(start, self._carried())
+        status, waited, banked = Status.MAX_ITERATIONS, 0, 0.0
+        while not verdict and history.steps < self._recipe.max_iter and run.work < work_limit:
+            fresh = stale
+            try:
+                if fresh:
+                    site = self._take_jacobian(site.point)
+                trial = self._rule.advance(site, self._model, fresh)
+            except (NoStep, SingularMatrix) as failure:
+                verdict = None if fresh else judge.review(site.point, self._carried(), stuck=True)
+                if not fresh:
+                    stale = True
+                    continue
+                status = _status_after(failure)
+                break
+            self._keep_matrix(site)
+            site, gain = trial.site, _gain(site, trial.site)
+            stale = not self._learn(trial)
+            history.add(site.point, fresh, trial.shortened, self._model.step_condition)
+            verdict = judge.review(site.point, self._carried())
+            if not verdict and self._recipe.leaps and (leap := judge.leap(site)):
+                site, gain = leap, gain + _gain(site, leap)
+                history.add(site.point, extrapolated=True)
+                verdict = judge.review(site.point, self._carried())
+            self._gains.append(gain)
+            stale = stale or self._due(self._gains, judge.distance(site))
+            waited, banked = (0, 0.0) if banked + gain > PROGRESS else (waited + 1, banked + gain)
+            if waited == self._recipe.patience or judge.has_run_away(RUNAWAY):
+                status = Status.STALLED if waited == self._recipe.patience else Status.DIVERGED
+                break
+        verdict = verdict or judge.conclude(site.point, self._carried())
+        if verdict is None:
+            return Outcome(status, history.best, history, None, self._carried(), judge.objection)
+        if verdict.point is not site.point:
+            history.add(verdict.point, extrapolated=True)
+        return Outcome(verdict.status, verdict.point, history, verdict, self._carried())
+
+    def _carried(self) -> Carried | None:
+        return Carried(self._model, self._frame) if self._usable else None
+
+    def _take_jacobian(self, point: Point) -> Site:
+        self._usable, self._gains = False, []
+        jacobian = self._source(point)
+        self._frame = self._recipe.scaling(jacobian, point, self._frame)
+        self._model.reset(self._frame.matrix(jacobian))
+        self._usable = True
+        return Site(self._run, self._frame, point)
+
+    def _learn(self, trial: Trial) -> bool:
+        """Update the model. False if that broke down."""
+        try:
+            self._model.update(trial.secant())
+        except SingularMatrix:
+            return False
+        return True
+
+    def _keep_matrix(self, site: Site) -> None:
+        if self._run.options.theory:
+            inverse = Frame(*(None if factors is None else 1 / factors for factors in self._frame))
+            self._history.keep_matrix(inverse.matrix(self._model.as_matrix(site.f)))
+
+
+def _gain(before: Site, after: Site) -> float:
+    return log(before.norm) - log(after.norm) if before.norm and after.norm else 0.0
+
+
+def _status_after(failure: Exception) -> Status:
+    if isinstance(failure, NoStep):
+        return Status.UNDEFINED if failure.undefined else Status.STALLED
+    return Status.SINGULAR

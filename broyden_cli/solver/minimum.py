@@ -1,0 +1,139 @@
+"""Checks that a point is a minimum of the sum of squares, and not a saddle, a plateau or a slow descent."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.linalg.factorize import MinimumNorm
+from broyden_cli.linalg.matrices import (
+    SMALL,
+    Matrix,
+    column_maxima,
+    is_finite,
+    magnitudes,
+    reciprocal,
+    scaled,
+    to_dense,
+)
+from broyden_cli.linalg.vectors import finite, norm, ratio
+from broyden_cli.solver.evidence import Verdict, trusted_digits, typical
+from broyden_cli.solver.result import Status
+from broyden_cli.solver.run import Run
+from broyden_cli.steps.site import Frame, Point, Site
+
+NOISE = 100
+"""A gain in the sum of squares within this many times its rounding error is no gain."""
+FLAT = 1e-7
+"""Curvature below this share of the largest is beyond what differences of the gradient can measure."""
+FAR = 0.3
+"""Flat directions are tested this far away, as a share of x."""
+
+UNDETERMINED = (
+    "The minimum is not isolated: the equations leave some combination of the unknowns undetermined."
+)
+ON_BOUND = "The minimum lies on a bound of {}."
+
+
+def check_minimum(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verdict | None:
+    system, x = run.system, point.x
+    if system.layout == "implicit" or not is_finite(jacobian := run.jacobian(x)) or not point.norm:
+        return None
+    # Everything is measured against ‖F‖², so that no square overflows.
+    f = point.f / point.norm
+    noise = NOISE * run.eps * (abs(f) @ sizes) / point.norm
+    if noise > 1e-3:
+        return None
+    blocked = Site(run, Frame(), point).blocked(jacobian.T @ f)
+    free = np.ones(system.n, bool) if blocked is None else ~blocked
+    scale = typical(x, peak)
+    effect = column_maxima(magnitudes(jacobian), np.ones(system.m)) / point.norm
+    # An unknown with no first-order effect is measured by its size, and left to the curvature.
+    units = np.minimum(reciprocal(effect) + scale * (effect == 0), scale * 10) * free
+    balanced = scaled(jacobian, np.ones(system.m) / point.norm, units)
+    check = _second_order if system.n <= SMALL else _first_order
+    found = check(run, point, balanced, units, scale, noise)
+    if found is None:
+        return None
+    step, notes = found
+    if blocked is not None:
+        notes += (ON_BOUND.format(", ".join(system.unknown_label(k) for k in np.flatnonzero(blocked)[:5])),)
+    error = abs(step) * 2 + abs(x) * (run.eps * NOISE)
+    return Verdict(Status.LEAST_SQUARES, point, trusted_digits(x, error, peak, run.eps), notes)
+
+
+def _first_order(
+    run: Run, point: Point, balanced: Matrix, units: np.ndarray, scale: np.ndarray, noise: Any
+) -> tuple[np.ndarray, tuple[str, ...]] | None:
+    """For many unknowns: the Gauss–Newton step gains nothing, and every unknown has an effect."""
+    factors = MinimumNorm(balanced)
+    run.count_factorization(balanced, factors.cost)
+    step = factors.solve(point.f / point.norm)
+    effective = column_maxima(magnitudes(balanced), np.ones(len(point.f))) > noise
+    return (step * units, ()) if norm(balanced @ step) ** 2 <= noise and effective[units > 0].all() else None
+
+
+def _second_order(
+    run: Run, point: Point, balanced: Matrix, units: np.ndarray, scale: np.ndarray, noise: Any
+) -> tuple[np.ndarray, tuple[str, ...]] | None:
+    """Newton's step for the sum of squares gains nothing, and no direction leads down or off to infinity."""
+    system, f, free = run.system, point.f / point.norm, np.flatnonzero(units > 0)
+    if not len(free):
+        return point.x * 0, ()
+    matrix = to_dense(balanced)[:, free]
+    gradient, hessian = f @ matrix, matrix.T @ matrix
+    for column, k in enumerate(free):
+        moved = point.x.copy()
+        size = max(scale[k] * run.eps**0.5, units[k] * run.eps**0.5)
+        moved[k] += size if point.x[k] + size <= system.upper[k] else -size
+        turned = run.transposed_product(moved, f)[free] * units[free] / point.norm
+        hessian[:, column] += (turned - gradient) * (units[k] / (moved[k] - point.x[k]))
+    if not finite(hessian).all():
+        return None
+    curvatures, directions = np.linalg.eigh(((hessian + hessian.T) / 2).astype(float))
+    firm = curvatures > max(FLAT * curvatures.max(), FLAT**2)
+    slopes = gradient @ directions
+    if (slopes[firm] ** 2 / curvatures[firm]).sum() > noise:
+        return None
+    step = point.x * 0
+    step[free] = directions[:, firm] @ (slopes[firm] / curvatures[firm]) * units[free]
+    if firm.all():
+        return step, ()
+    # Ill-conditioned but sound fits land here too. For them the Gauss–Newton step is the sharper test.
+    gauss_newton = MinimumNorm(matrix.astype(float), 1e-11).solve(f.astype(float))
+    if norm(matrix @ gauss_newton) ** 2 <= noise:
+        step[free] = gauss_newton * units[free]
+    elif np.linalg.norm(matrix.astype(float) @ directions[:, ~firm], axis=0).max() > noise**0.5 * 100:
+        return None
+    flat = _look_along(run, point, directions[:, ~firm], free, units, scale, noise)
+    return None if flat is None else (step, (UNDETERMINED,) * flat)
+
+
+def _look_along(
+    run: Run,
+    point: Point,
+    directions: np.ndarray,
+    free: np.ndarray,
+    units: np.ndarray,
+    scale: np.ndarray,
+    noise: Any,
+) -> bool | None:
+    """None if some weak direction leads down or onto a plateau; otherwise whether one is exactly level."""
+    level, used = False, run.system.pattern().T @ np.ones(run.system.m) > 0
+    for weights in directions.T:
+        move = point.x * 0
+        move[free] = weights * units[free]
+        shares = ratio(move, scale)
+        move = move / shares.max()
+        rises = []
+        for length in (FAR, -FAR, FAR / 300, -FAR / 300):
+            there = run.evaluate(run.system.within_bounds(point.x + move * length))
+            rises.append((there.norm / point.norm) ** 2 - 1 if there.defined else np.inf)
+        if min(rises) < -noise:
+            return None
+        alone = (shares > shares.max() * 1e-3).sum() == 1
+        if alone and used[np.argmax(shares)] and min(rises[:2]) <= noise:
+            return None
+        level = level or max(rises[2:]) <= noise * NOISE
+    return level

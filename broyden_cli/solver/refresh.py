@@ -1,0 +1,34 @@
+"""When to replace the approximation by a fresh Jacobian, besides after a breakdown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+Refresh = Callable[[Sequence[float], float], bool]
+"""From the gains, in ln‖F‖, of the steps since the last fresh Jacobian, and the gain still needed."""
+
+
+def never(gains: Sequence[float], needed: float) -> bool:
+    return False
+
+
+def every(steps: int) -> Refresh:
+    return lambda gains, needed: len(gains) >= steps
+
+
+def when_it_pays(cost: Callable[[], float]) -> Refresh:
+    """Refresh when a new cycle, with its Jacobian costing `cost()` steps, promises more gain for the work.
+
+    The present cycle's gain for all its work predicts the next one's, and the last few steps predict those
+    to come. Near the end, finishing at the present rate may still be cheaper.
+    """
+
+    def due(gains: Sequence[float], needed: float) -> bool:
+        price = cost()
+        window = int(min(max(price / 3, 2), 10))
+        if len(gains) <= window:
+            return False
+        recent, average = sum(gains[-window:]) / window, sum(gains) / (len(gains) + price)
+        return recent <= max(average, 0) and recent * (price + 2) < needed
+
+    return due

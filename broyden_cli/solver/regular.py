@@ -1,0 +1,127 @@
+"""Shows that a root is simple, from a few values of F and whatever inverse the method has in hand.
+
+Move away by a displacement δ that is far above the rounding noise, yet small. If F is linear over δ, and δ
+can be recovered from the change in F, then the Jacobian is nonsingular and F crosses zero: Kantorovich's
+argument, with its constants sampled rather than bounded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import SingularMatrix
+from broyden_cli.linalg.vectors import finite, ratio
+from broyden_cli.model.inspection import divisors, has_divisors
+from broyden_cli.solver.evidence import Verdict, signs, trusted_digits, typical
+from broyden_cli.solver.result import Status
+from broyden_cli.solver.run import Run
+from broyden_cli.steps.site import Point
+
+ABOVE_NOISE = 1000
+"""δ over the uncertainty of x."""
+RECOVERED = 0.1
+"""The share of δ that may stay unexplained. Each entry is at least a half, so no flat unknown can hide."""
+LINEAR = 0.02
+"""The bend over δ, as a share of δ. A double root shows a half."""
+WORST_INVERSE = 1e3
+"""An inverse that is wrong by more than this factor says nothing of the uncertainty."""
+MOST_PROBES = 25
+
+Inverse = Callable[[np.ndarray], np.ndarray]
+
+
+def confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
+    """None means only that this test could not tell."""
+    if run.system.m != run.system.n:
+        return None
+    try:
+        return _confirm(run, point, sizes, inverse, peak)
+    except SingularMatrix:
+        return None
+
+
+def uncertainty(point: Point, sizes: np.ndarray, inverse: Inverse, eps: Any) -> np.ndarray:
+    """The next correction, plus the effect on x of rounding errors of like and of mixed signs."""
+    noise = sizes * (eps / 2)
+    spread = np.maximum(abs(inverse(noise)), abs(inverse(noise * signs(len(noise), 1))))
+    return abs(inverse(point.f)) + spread
+
+
+def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
+    x, system = point.x, run.system
+    error = uncertainty(point, sizes, inverse, run.eps)
+    if not finite(error.max()):
+        return None
+    reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * ABOVE_NOISE)
+    direction = signs(len(x), 2)
+    if system.bounded:
+        direction = (
+            np.where(system.within_bounds(x + reach * direction) != x + reach * direction, -1, 1) * direction
+        )
+
+    def response(v: np.ndarray) -> np.ndarray:
+        """H·(F(x + δ) − F(x)), in units of `reach`: v itself if H is the true inverse."""
+        moved = x + reach * v
+        if system.bounded and (system.within_bounds(moved) != moved).any():
+            # Split a move that leaves the bounds into two that stay within them.
+            inward = np.where(v * direction > 0, v, 0)
+            return (
+                response(inward) - response(inward - v) if inward.any() and (inward != v).any() else _fail()
+            )
+        change = np.asarray(inverse(run.evaluate(moved).f - point.f) / reach, float)
+        return change if abs(change).max() < WORST_INVERSE else _fail()
+
+    whole = response(direction)
+    bend = abs(whole - 2 * response(direction / 2)).max()
+    if bend > LINEAR * min(abs(whole).max(), 1):
+        return None
+    amplification = _recover(direction, whole, response, _affordable(run))
+    if amplification > WORST_INVERSE or bend * amplification > LINEAR:
+        return None
+    if has_divisors(system) and not keeps_clear_of_holes(run, x, x + reach * direction):
+        return None
+    digits = trusted_digits(x, error * max(amplification, 1), peak, run.eps)
+    return Verdict(Status.CONVERGED, point, digits)
+
+
+def _fail() -> np.ndarray:
+    raise SingularMatrix
+
+
+def _affordable(run: Run) -> int:
+    """Probes are given up before they cost more than an exact Jacobian would."""
+    return min(run.system.n, MOST_PROBES)
+
+
+def _recover(target: np.ndarray, first: np.ndarray, response: Inverse, probes: int) -> float:
+    """The size of a z whose response is `target`, by GMRES in Eisenstat's form; infinite if none is found."""
+    known: list[tuple[np.ndarray, np.ndarray]] = []
+    z, missing, v, image = np.zeros(len(target)), target, target, first
+    for probe in range(probes):
+        if probe:
+            v = missing / abs(missing).max()
+            image = response(v)
+        for old_v, old_image in known:
+            share = image @ old_image
+            v, image = v - share * old_v, image - share * old_image
+        length = np.sqrt(image @ image)
+        if not length:
+            break
+        known.append((v / length, image / length))
+        share = missing @ known[-1][1]
+        z, missing = z + share * known[-1][0], missing - share * known[-1][1]
+        if abs(missing).max() < RECOVERED:
+            return float(abs(z).max())
+    return np.inf
+
+
+def keeps_clear_of_holes(run: Run, x: np.ndarray, moved: np.ndarray) -> bool:
+    """A divisor that changes by a tenth between two points this close is about to vanish: a 0/0, not a root."""
+    run.count_pass(3)
+    run.count_pass(3)
+    here = divisors(run.system, x)
+    change = ratio(divisors(run.system, moved) - here, abs(here))
+    return not (change[change == change] > 0.1).any()

@@ -1,0 +1,99 @@
+"""One solve's access to its system: it counts every evaluation, keeps the best point, and watches the clock."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import Matrix, entries, is_dense
+from broyden_cli.linalg.vectors import finite, norm
+from broyden_cli.model.system import System
+from broyden_cli.solver.options import Options
+from broyden_cli.solver.result import Evaluations, Iteration
+from broyden_cli.steps.site import Point
+
+Observer = Callable[[Iteration, str | None], None]
+
+
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+class Run:
+    """`work` estimates the time spent, in microseconds of a typical machine, from counts alone.
+
+    Searches are budgeted in work rather than by the clock, so that the same file gives the same result.
+    """
+
+    def __init__(self, system: System, options: Options, observer: Observer | None = None) -> None:
+        self.system, self.options, self.observer = system, options, observer
+        self.bounds = (system.lower, system.upper) if system.bounded else None
+        self.eps = system.arithmetic.eps
+        self.residuals = self.jacobians = self.factorizations = self.iterations = 0
+        self.work = 0.0
+        self.best: Point | None = None
+        self.last_undefined: Point | None = None
+        self.slowdown = 1 if system.arithmetic.dtype is float else 500
+        """How much longer each operation on a number takes than with doubles."""
+        tokens = [(group.shape.count(" ") + 1, group.size) for group in system.plan.groups]
+        self.pass_work = 40 + sum(4 + count * (1 + 0.004 * size * self.slowdown) for count, size in tokens)
+        self._deadline = math.inf if options.time_limit is None else time.monotonic() + options.time_limit
+
+    @property
+    def evaluations(self) -> Evaluations:
+        return Evaluations(self.residuals, self.jacobians, self.factorizations)
+
+    def count_pass(self, weight: float = 1.0) -> None:
+        """Count a pass over the equations that forms no matrix, and costs `weight` times a residual."""
+        self.residuals += 1
+        self.work += weight * self.pass_work
+
+    def count_jacobian(self, matrix: Matrix) -> None:
+        self.jacobians += 1
+        self.work += 100 + 3 * self.pass_work + 0.02 * entries(matrix).size * self.slowdown
+
+    def count_factorization(self, matrix: Matrix, cost: float) -> None:
+        self.factorizations += 1
+        per_entry = 0.002 if is_dense(matrix) else 0.02
+        self.work += 100 + (0.05 + cost * per_entry) * entries(matrix).size * self.slowdown
+
+    def check_clock(self) -> None:
+        if self._deadline < math.inf and time.monotonic() > self._deadline:
+            raise OutOfTime
+
+    def ignore_clock(self) -> None:
+        """The search is over; what follows is its report."""
+        self._deadline = math.inf
+
+    def evaluate(self, x: np.ndarray) -> Point:
+        """An undefined point has a norm that is not finite."""
+        if self.best is not None:
+            self.check_clock()
+        self.count_pass()
+        f = self.system.residual(x)
+        size: Any = norm(f)
+        # Saturating functions can give a finite F at an x that overflowed.
+        point = Point(x, f, size if finite(norm(x)) else math.nan)
+        if not point.defined:
+            self.last_undefined = point
+        if self.best is None or point.norm < self.best.norm or (point.defined and not self.best.defined):
+            self.best = point
+        return point
+
+    def jacobian(self, x: np.ndarray) -> Matrix:
+        self.check_clock()
+        matrix = self.system.jacobian(x)
+        self.count_jacobian(matrix)
+        return matrix
+
+    def transposed_product(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        self.count_pass(3)
+        return self.system.transposed_product(x, weights)
+
+    def sizes(self, x: np.ndarray) -> np.ndarray:
+        self.count_pass(4)
+        return self.system.sizes(x)

@@ -1,0 +1,132 @@
+"""One solve, from a system and options to a result."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from broyden_cli.linalg.vectors import norm
+from broyden_cli.model.arithmetic import DOUBLES
+from broyden_cli.model.system import System
+from broyden_cli.solver.history import History
+from broyden_cli.solver.loop import Loop, Outcome
+from broyden_cli.solver.methods import recipe_for
+from broyden_cli.solver.options import Options
+from broyden_cli.solver.rates import rate_of
+from broyden_cli.solver.result import Attempt, Rate, Result, Status
+from broyden_cli.solver.run import Observer, OutOfTime, Run
+from broyden_cli.solver.suitability import method_named
+from broyden_cli.steps.site import Point
+
+GROWN = 1e6
+"""A run that ends with a residual this many times its best was diverging, not slow."""
+
+_FAILURES = {
+    Status.MAX_ITERATIONS: "No root within the limit on iterations",
+    Status.TIME_LIMIT: "No root within the time limit",
+    Status.STALLED: "No root found: no step reduces the residual any further",
+    Status.DIVERGED: "No root found: the iterates diverged",
+    Status.SINGULAR: "No root found: the Jacobian is singular",
+    Status.UNDEFINED: "No root found: the equations are undefined where the method needs them",
+    Status.INTERRUPTED: "Interrupted",
+}
+
+
+def solve_system(system: System, options: Options, observer: Observer | None = None) -> Result:
+    """Raises `InputError` for options that make no sense. Ctrl-C and the time limit give the best point."""
+    recipe, method = recipe_for(system, options), method_named(options).name
+    if options.digits and system.arithmetic is DOUBLES:
+        from broyden_cli.model.precise import with_digits
+
+        system = system.in_arithmetic(with_digits(options.digits))
+    run = Run(system, options, observer)
+    histories, attempts = [History(run)], list[Attempt]()
+    with np.errstate(all="ignore"):
+        start = run.evaluate(system.start)
+        try:
+            if method == "auto":
+                from broyden_cli.solver.auto import search
+
+                outcome = search(run, start, histories, attempts)
+            else:
+                outcome = Loop(run, recipe, histories[0]).follow(start)
+        except (KeyboardInterrupt, OutOfTime) as stop:
+            outcome = _cut_short(run, start, histories[-1], isinstance(stop, OutOfTime))
+        run.ignore_clock()
+        return result_of(run, method, outcome, tuple(attempts))
+
+
+def _cut_short(run: Run, start: Point, history: History, timed_out: bool) -> Outcome:
+    run.observer = None
+    history.begin(start)
+    return Outcome(Status.TIME_LIMIT if timed_out else Status.INTERRUPTED, run.best or start, history)
+
+
+def result_of(run: Run, method: str, outcome: Outcome, attempts: tuple[Attempt, ...] = ()) -> Result:
+    system, (status, point, history, verdict, *_) = run.system, outcome
+    if (
+        status == Status.MAX_ITERATIONS
+        and history.rows[-1].residual_norm > GROWN * history.rows[0].residual_norm
+    ):
+        status = Status.DIVERGED
+    notes = system.problem.notes + system.notes + outcome.notes + (verdict.notes if verdict else ())
+    diagnosis = advice = tuple[str, ...]()
+    if not verdict:
+        from broyden_cli.solver.diagnosis import advise, diagnose
+
+        diagnosis = tuple(diagnose(run, status, point, outcome.objection))
+        advice = tuple(advise(run, status, point, method))
+    keep = run.options.theory or run.options.digits
+    return Result(
+        problem=system.problem.name,
+        method=method,
+        status=status,
+        message=_message(run, status, outcome),
+        x=point.x,
+        unknowns=system.unknowns,
+        equations=system.m,
+        residual_norm=point.norm,
+        iterations=history.steps,
+        evaluations=run.evaluations,
+        rate=_rate(run, outcome),
+        history=tuple(history.rows),
+        trusted_digits=verdict.digits if verdict else None,
+        stage=history.stage,
+        attempts=attempts,
+        notes=notes,
+        diagnosis=diagnosis,
+        advice=advice,
+        digits=run.options.digits,
+        trajectory=tuple(history.trajectory) if keep else (),
+        matrices=tuple(history.matrices),
+    )
+
+
+def _message(run: Run, status: Status, outcome: Outcome) -> str:
+    if not outcome.verdict:
+        return f"{_FAILURES[status]}; the best point is given." if outcome.point.defined else _UNDEFINED_START
+    digits = outcome.verdict.digits
+    trust = "" if digits is None else f"; about {digits} digit{'s' * (digits != 1)} can be trusted"
+    if status == Status.LEAST_SQUARES:
+        return f"The equations are inconsistent, and this is a least-squares minimum{trust}."
+    if run.options.tol is not None:
+        return f"The residual is within the tolerance of {run.options.tol:g}{trust}."
+    return f"Found a root{trust}."
+
+
+_UNDEFINED_START = "The equations are undefined at the start."
+
+
+def _rate(run: Run, outcome: Outcome) -> Rate:
+    """Errors are measured from the file's solution if that is the root found, and else from the answer."""
+    system, history, x = run.system, outcome.history, outcome.point.x
+    if outcome.verdict is None or not history.steps:
+        return Rate()
+    size = norm(x) or norm(system.start)
+    floor = size * run.eps
+    if run.options.tol is not None or outcome.status == Status.LEAST_SQUARES or outcome.verdict.notes:
+        floor = max(floor, size * system.arithmetic.number(10) ** -(outcome.verdict.digits or 0) / 10)
+    elif outcome.verdict.digits:
+        floor = max(floor, size * system.arithmetic.number(10) ** -outcome.verdict.digits / 30)
+    if system.solution is not None and norm(x - system.solution) <= floor * 30:
+        x = system.solution
+    return rate_of(history.rows, history.trajectory, x, floor, system.plan.is_affine)

@@ -1,0 +1,56 @@
+"""Steps along the direction −HF: all of it, or as much as brings the residual down."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from broyden_cli.steps.site import NoStep, Site, Trial, newton_direction
+from broyden_cli.updates.base import Approximation
+
+SUFFICIENT_DECREASE = 1e-4
+"""Armijo's share of the decrease that the linear model promises."""
+SHORTEST = 1e-10
+"""With a fresh Jacobian the direction is downhill, so the search persists down to this length."""
+
+
+class FullStep:
+    """The textbook step. It is shortened only where F is undefined, and cut back at bounds."""
+
+    def advance(self, site: Site, model: Approximation, fresh: bool) -> Trial:
+        return site.reach(newton_direction(model.solve, site))
+
+
+class LineSearch:
+    """Backtracks to the minimum of a parabola through ‖F‖², within a tenth to a half of the last length.
+
+    With a `window` above 1 the residual may climb, as long as it stays under the largest of that many
+    recent ones (Grippo, Lampariello and Lucidi, 1986). An updated B need not point downhill at all, so it
+    gets only `stale_tries` lengths before it is given up.
+    """
+
+    def __init__(self, window: int = 1, stale_tries: int = 4) -> None:
+        self._recent: deque[Site] = deque(maxlen=window)
+        self._stale_tries = stale_tries
+
+    def advance(self, site: Site, model: Approximation, fresh: bool) -> Trial:
+        if not self._recent or self._recent[-1].point is not site.point:
+            self._recent.append(site)
+        # The frame may have changed since the earlier points were measured.
+        self._recent = deque(
+            (
+                old if old.frame is site.frame else Site(site.objective, site.frame, old.point)
+                for old in self._recent
+            ),
+            self._recent.maxlen,
+        )
+        ceiling = max(old.norm for old in self._recent)
+        p, length, tries = newton_direction(model.solve, site), 1.0, 0
+        while (fresh or tries < self._stale_tries) and length > SHORTEST:
+            trial = site.reach(p, length)
+            length = trial.length or length
+            if trial.site.norm <= ceiling - SUFFICIENT_DECREASE * length * site.norm:
+                return trial
+            growth = float(min(trial.site.norm / site.norm, 1e100))
+            best = length**2 / max(growth**2 - 1 + 2 * length, 1e-300)
+            length, tries = min(max(best, length / 10), length / 2), tries + 1
+        raise NoStep

@@ -1,0 +1,153 @@
+"""The view that a step rule has of the problem: the current point, and what lies a step away from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import Matrix, SingularMatrix, scaled
+from broyden_cli.linalg.vectors import finite, norm
+from broyden_cli.updates.base import Secant
+
+SHORTENINGS = (0.5,) * 4 + (0.25,) * 4 + (0.1,) * 10 + (1e-4,) * 8 + (1e-30,) * 9
+"""Successive cuts to a step that lands where F is undefined: gentle at first, to stay near a domain's edge."""
+TOWARDS_BOUND = 0.99
+"""How far to go to a bound on which F is undefined, such as 0 for a logarithm."""
+
+
+class Point(NamedTuple):
+    x: np.ndarray
+    f: np.ndarray
+    norm: Any
+
+    @property
+    def defined(self) -> bool:
+        return bool(finite(self.norm))
+
+
+class Frame(NamedTuple):
+    """Units to work in: residuals are multiplied by `rows`, and steps are in multiples of `columns`."""
+
+    rows: np.ndarray | None = None
+    columns: np.ndarray | None = None
+
+    def residual(self, f: np.ndarray) -> np.ndarray:
+        return f if self.rows is None else f * self.rows
+
+    def to_step(self, p: np.ndarray) -> np.ndarray:
+        return p if self.columns is None else p * self.columns
+
+    def from_step(self, step: np.ndarray) -> np.ndarray:
+        return step if self.columns is None else step / self.columns
+
+    def matrix(self, jacobian: Matrix) -> Matrix:
+        if self.rows is None and self.columns is None:
+            return jacobian
+        m, n = jacobian.shape
+        rows = np.ones(m) if self.rows is None else self.rows
+        return scaled(jacobian, rows, np.ones(n) if self.columns is None else self.columns)
+
+
+class Objective(Protocol):
+    """F with its bounds. `bounds` is None when there are none."""
+
+    bounds: tuple[np.ndarray, np.ndarray] | None
+
+    def evaluate(self, x: np.ndarray) -> Point: ...
+
+    def transposed_product(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray: ...
+
+
+class NoStep(Exception):
+    """The rule found no step to take. `undefined` says that F was undefined wherever it looked."""
+
+    def __init__(self, undefined: bool = False) -> None:
+        self.undefined = undefined
+
+
+class Site:
+    """A point in a frame. `f`, `norm` and every step given or returned are in the frame's units."""
+
+    def __init__(self, objective: Objective, frame: Frame, point: Point) -> None:
+        self.objective, self.frame, self.point = objective, frame, point
+        self.f = frame.residual(point.f)
+        self.norm = point.norm if frame.rows is None else norm(self.f)
+
+    def attempt(self, p: np.ndarray, length: Any = None) -> Trial | None:
+        """Evaluate at the step p, cut back to the bounds. None if F is undefined there.
+
+        Raises `NoStep` if the step does not change x. `length` says that p is this share of −HF.
+        """
+        here, bounds = self.point.x, self.objective.bounds
+        x = free = here + self.frame.to_step(p)
+        cut = None
+        if bounds and (beyond := (x < bounds[0]) | (x > bounds[1])).any():
+            x, cut, length = np.minimum(np.maximum(free, bounds[0]), bounds[1]), beyond, None
+        if np.array_equal(x, here):
+            raise NoStep
+        point = self.objective.evaluate(x)
+        if cut is not None and not point.defined:
+            point = self.objective.evaluate(np.where(cut, here + (x - here) * TOWARDS_BOUND, x))
+        site = Site(self.objective, self.frame, point)
+        if not finite(site.norm) or (cut is not None and np.array_equal(point.x, here)):
+            return None
+        return Trial(self, site, self.frame.from_step(point.x - here), length, length != 1)
+
+    def reach(self, p: np.ndarray, length: Any = 1) -> Trial:
+        """The step `length * p`, shortened until F is defined at its end."""
+        for tries, cut in enumerate(SHORTENINGS):
+            try:
+                trial = self.attempt(p if length == 1 else p * length, length)
+            except NoStep:
+                raise NoStep(undefined=tries > 0) from None
+            if trial:
+                return trial
+            length *= cut
+        raise NoStep(undefined=True)
+
+    def blocked(self, gradient: np.ndarray) -> np.ndarray | None:
+        """The unknowns on a bound that going downhill would push beyond it; None if there are none."""
+        if not self.objective.bounds:
+            return None
+        (lower, upper), x = self.objective.bounds, self.point.x
+        stuck = ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0))
+        return stuck if stuck.any() else None
+
+
+class Trial(NamedTuple):
+    """The step s from `origin` to `site`."""
+
+    origin: Site
+    site: Site
+    s: np.ndarray
+    length: Any
+    shortened: bool
+
+    def secant(self) -> Secant:
+        site = self.site
+
+        def transposed(sigma: np.ndarray) -> np.ndarray:
+            product = site.objective.transposed_product(site.point.x, site.frame.residual(sigma))
+            if not finite(product).all():
+                raise SingularMatrix
+            return site.frame.to_step(product)
+
+        return Secant(self.s, self.origin.f, site.f, self.length, transposed)
+
+
+def newton_direction(solve: Callable[[np.ndarray], np.ndarray], site: Site) -> np.ndarray:
+    """−HF. A direction that overflows means that B is as good as singular."""
+    p = -solve(site.f)
+    if not finite(norm(p)):
+        raise SingularMatrix
+    return p
+
+
+class StepRule(Protocol):
+    def advance(self, site: Site, model: Any, fresh: bool) -> Trial:
+        """Take one step, or raise `NoStep` or `SingularMatrix`.
+
+        Unless the model is `fresh` from this very point, giving up makes the loop refresh it and ask again.
+        """

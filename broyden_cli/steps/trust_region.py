@@ -1,0 +1,132 @@
+"""Steps within a ball in which the linear model F + Bp is trusted."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import SingularMatrix, scaled
+from broyden_cli.linalg.vectors import eps_of, finite, norm
+from broyden_cli.steps.site import NoStep, Site, Trial, newton_direction
+from broyden_cli.updates.base import DirectApproximation
+from broyden_cli.updates.newton import Frozen
+
+ACCEPTABLE, POOR, GOOD = 1e-4, 0.1, 0.5
+"""Actual over predicted decrease of ‖F‖²: to take the step, to shrink the ball, and to let it grow."""
+POOR_STEPS_BEFORE_REFRESH = 2
+MOST_TRIALS = 60
+"""The ball at least halves at each, so by then it has shrunk past rounding."""
+
+Path = Callable[[Any], tuple[np.ndarray, bool]]
+"""From a radius to the best step within it, and whether that is the unconstrained one."""
+
+
+class _TrustRegion(ABC):
+    """`first_radius` is a multiple of ‖x‖."""
+
+    def __init__(self, first_radius: float = 100.0) -> None:
+        self._first_radius = first_radius
+        self._radius: Any = None
+        self._poor_steps = 0
+
+    @abstractmethod
+    def _path(self, site: Site, model: Any) -> Path: ...
+
+    def advance(self, site: Site, model: DirectApproximation, fresh: bool) -> Trial:
+        if self._radius is None:
+            self._radius = self._first_radius * norm(site.frame.from_step(site.point.x)) or np.inf
+        if fresh:
+            self._poor_steps = 0
+        path, defined = self._path(site, model), False
+        for _ in range(MOST_TRIALS):
+            if not fresh and self._poor_steps >= POOR_STEPS_BEFORE_REFRESH:
+                raise NoStep
+            p, whole = path(self._radius)
+            size = norm(p)
+            if not finite(size):
+                raise SingularMatrix
+            trial = site.attempt(p, 1 if whole else None)
+            if trial is None:
+                self._radius = size / 4
+                continue
+            defined = True
+            predicted = 1 - (norm(site.f + model.apply(trial.s)) / site.norm) ** 2
+            actual = 1 - min(trial.site.norm / site.norm, 10) ** 2
+            agreement = actual / predicted if predicted > 0 else -1
+            self._poor_steps = self._poor_steps + 1 if agreement < POOR else 0
+            if agreement < POOR:
+                self._radius = size / (2 if actual > -99 else 5)
+            elif agreement > GOOD:
+                self._radius = 2 * size if whole else max(self._radius, 2 * size)
+            if agreement > ACCEPTABLE:
+                return trial
+            if abs(predicted) < 4 * eps_of(site.f):
+                raise NoStep
+            if not fresh and model.learns:
+                model.update(trial.secant())
+                path = self._path(site, model)
+        raise NoStep(undefined=not defined)
+
+
+class Dogleg(_TrustRegion):
+    """Down the gradient to the model's minimum along it, then straight towards −HF (Powell, 1970)."""
+
+    def _path(self, site: Site, model: DirectApproximation) -> Path:
+        try:
+            newton = newton_direction(model.solve, site)
+        except SingularMatrix:
+            newton = None
+
+        def step(radius: Any) -> tuple[np.ndarray, bool]:
+            if newton is not None and norm(newton) <= radius:
+                return newton, True
+            gradient = model.apply_transposed(site.f / site.norm)
+            if (blocked := site.blocked(gradient)) is not None:
+                gradient = np.where(blocked, gradient * 0, gradient)
+            slope = norm(gradient)
+            downhill = -gradient / (slope or 1)
+            steepness = norm(model.apply(downhill))
+            if not steepness:
+                raise SingularMatrix
+            distance = site.norm / steepness * (slope / steepness)
+            if newton is None or distance >= radius:
+                return downhill * min(distance, radius), False
+            corner = downhill * distance
+            onward = (newton - corner) / norm(newton - corner)
+            along = (corner @ onward) / radius
+            return corner + onward * (
+                radius * ((along**2 + 1 - (distance / radius) ** 2) ** 0.5 - along)
+            ), False
+
+        return step
+
+
+class LevenbergMarquardt(_TrustRegion):
+    """The model's true minimum in the ball: (BᵀB + λI)p = −BᵀF, with λ such that ‖p‖ fits (Moré, 1978)."""
+
+    RADIUS_TOLERANCE = 1.2
+
+    def _path(self, site: Site, model: Frozen) -> Path:
+        matrix = model.matrix
+        if site.objective.bounds and (blocked := site.blocked(model.apply_transposed(site.f))) is not None:
+            matrix = scaled(matrix, np.ones(len(site.f)), 1.0 - blocked)
+        problem, target = model.algebra.damped(matrix), -site.f / site.norm
+        damping: Any = 0.0
+
+        def step(radius: Any) -> tuple[np.ndarray, bool]:
+            nonlocal damping
+            # Newton's method on 1/‖p(λ)‖, which is nearly linear, climbs to the right λ from below.
+            for _ in range(30):
+                p, curvature = problem.solve(target, damping)
+                size = norm(p)
+                if size * site.norm <= self.RADIUS_TOLERANCE * radius or not curvature > 0:
+                    break
+                damping += (size * site.norm / radius - 1) * size / curvature * size
+            if not size:
+                raise SingularMatrix
+            return p * min(site.norm, self.RADIUS_TOLERANCE * radius / size), not damping
+
+        return step

@@ -1,0 +1,169 @@
+"""Limited-memory updates: one factorization of the first matrix B₀, and a few vectors on top of it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.linalg.factorize import Algebra, MinimumNorm
+from broyden_cli.linalg.generic import GenericLU
+from broyden_cli.linalg.matrices import Matrix, SingularMatrix
+from broyden_cli.linalg.vectors import eps_of, norm
+from broyden_cli.updates.base import Approximation, DirectApproximation, Secant, guarded_product
+from broyden_cli.updates.correction import Correction
+from broyden_cli.updates.rank_one import adjoint_change
+
+
+class _OnFactors(Approximation):
+    def __init__(self, algebra: Algebra, memory: int, when_full: str = "restart") -> None:
+        super().__init__(algebra)
+        self._memory, self._when_full = memory, when_full
+
+    def reset(self, matrix: Matrix) -> None:
+        self._first = matrix
+        self._solved: list[tuple[np.ndarray, np.ndarray]] = []
+        self._correction = Correction(self._memory, self._when_full)
+        self.factors = self.algebra.factor(matrix)
+
+    def _h0(self, f: np.ndarray) -> np.ndarray:
+        """H₀f. The last two answers are kept, so that a step and its update cost one solve together."""
+        for known, answer in self._solved:
+            if known is f:
+                return answer
+        self._solved = [*self._solved[-1:], (f, self.factors.solve(f))]
+        return self._solved[-1][1]
+
+    def _h0_y(self, secant: Secant) -> np.ndarray:
+        before = self._h0(secant.before)
+        return self._h0(secant.after) - before
+
+
+class ProductForm(_OnFactors):
+    """The good update with one stored vector a step (Deuflhard, Freund and Walter, 1990).
+
+    With directions dⱼ = −HⱼFⱼ and steps tⱼdⱼ, Hⱼ₊₁ = (I + (dⱼ₊₁ + (tⱼ − 1)dⱼ) dⱼᵀ/‖dⱼ‖²) Hⱼ. Each factor
+    needs the next direction, so steps must keep to their directions, and a full memory means a restart.
+    """
+
+    def reset(self, matrix: Matrix) -> None:
+        super().reset(matrix)
+        self._directions: list[np.ndarray] = []
+        self._steps: list[tuple[Any, Any]] = []
+        self._latest: np.ndarray | None = None
+
+    def solve(self, f: np.ndarray) -> np.ndarray:
+        if f is self._latest:
+            return -self._directions[-1]
+        z = self._h0(f).copy()
+        for (t, square), d, following in zip(
+            self._steps, self._directions, self._directions[1:], strict=False
+        ):
+            z += (following if t == 1 else following + d * (t - 1)) * (d @ z / square)
+        return z
+
+    def update(self, secant: Secant) -> None:
+        if len(self._directions) > self._memory or secant.length is None:
+            self._directions, self._steps, self._latest = [], [], None
+            return
+        if not self._directions:
+            self._directions.append(secant.s / secant.length)
+        t, d, z = secant.length, self._directions[-1], -self.solve(secant.after)
+        square = d @ d
+        rest = guarded_product(d, d - z) / square
+        self._directions.append((z if t == 1 else z + d * ((1 - rest) * (t - 1))) / rest)
+        self._steps.append((t, square))
+        self._latest = secant.after
+
+
+class GoodLimited(_OnFactors, DirectApproximation):
+    """The good update as B = B₀(I + Σ zⱼvⱼᵀ), solved by Woodbury's formula.
+
+    Two vectors a step buy what the product form lacks: steps in any direction, products with B, and the
+    freedom to drop part of the memory.
+    """
+
+    def reset(self, matrix: Matrix) -> None:
+        self._core = np.zeros((0, 0))
+        super().reset(matrix)
+
+    def solve(self, f: np.ndarray) -> np.ndarray:
+        g, correction = self._h0(f), self._correction
+        if not correction.rank:
+            return g
+        return g - _solve_small(self._core, correction.right @ g) @ correction.left
+
+    def apply(self, v: np.ndarray) -> np.ndarray:
+        return self._first @ (v + self._correction.apply(v))
+
+    def apply_transposed(self, w: np.ndarray) -> np.ndarray:
+        g = self._first.T @ w
+        return g + self._correction.apply_transposed(g)
+
+    def _pair(self, secant: Secant) -> tuple[np.ndarray, np.ndarray]:
+        s, length = secant.s, norm(secant.s)
+        return (self._h0_y(secant) - s - self._correction.apply(s)) / length, s / length
+
+    def update(self, secant: Secant) -> None:
+        correction = self._correction
+        kept = 0 if correction.make_room() else correction.rank
+        correction.append(*self._pair(secant))
+        # I + VᵀZ, of which only the last row and column are new unless something was dropped.
+        core = np.eye(correction.rank, dtype=secant.s.dtype)
+        core[:kept, :kept] = self._core[:kept, :kept]
+        core[kept:] += correction.right[kept:] @ correction.left.T
+        core[:kept, kept:] += correction.right[:kept] @ correction.left[kept:].T
+        self._core = core
+
+
+class AdjointLimited(GoodLimited):
+    """The adjoint update in the same form, for sparse problems."""
+
+    def _pair(self, secant: Secant) -> tuple[np.ndarray, np.ndarray]:
+        sigma, row = adjoint_change(self, secant)
+        return self.factors.solve(sigma), row
+
+
+class BadLimited(_OnFactors):
+    """The bad update as H = H₀ + Σ uⱼvⱼᵀ."""
+
+    def solve(self, f: np.ndarray) -> np.ndarray:
+        return self._h0(f) + self._correction.apply(f)
+
+    def update(self, secant: Secant) -> None:
+        self._correction.make_room()
+        y = secant.y
+        length = guarded_product(y, y) ** 0.5
+        self._correction.append(
+            (secant.s - self._h0_y(secant) - self._correction.apply(y)) / length, y / length
+        )
+
+
+class Anderson(_OnFactors):
+    """H f = H₀f + (S − H₀Y)γ, where γ minimises ‖f − Yγ‖ over the last few steps (Anderson, 1965).
+
+    This is the bad update made to satisfy several secant equations at once.
+    """
+
+    def solve(self, f: np.ndarray) -> np.ndarray:
+        pairs = self._correction
+        if not pairs.rank:
+            return self._h0(f)
+        # Nearly parallel changes in F would get huge weights that cancel.
+        weights = MinimumNorm(pairs.right.T, eps_of(f) ** 0.5).solve(f)
+        return self._h0(f) + weights @ pairs.left
+
+    def update(self, secant: Secant) -> None:
+        self._correction.make_room()
+        y = secant.y
+        length = guarded_product(y, y) ** 0.5
+        self._correction.append((secant.s - self._h0_y(secant)) / length, y / length)
+
+
+def _solve_small(matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+    if matrix.dtype == object:
+        return GenericLU(matrix).solve(b)
+    try:
+        return np.linalg.solve(matrix, b)
+    except np.linalg.LinAlgError:
+        raise SingularMatrix from None

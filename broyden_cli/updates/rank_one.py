@@ -1,0 +1,80 @@
+"""Rank-one updates of a dense B, held as QR factors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import Matrix, SingularMatrix, to_dense
+from broyden_cli.linalg.qr import UpdatableQR
+from broyden_cli.linalg.vectors import eps_of, norm
+from broyden_cli.updates.base import DirectApproximation, Secant
+
+
+class Good(DirectApproximation):
+    """B₊ = B + r sᵀ/(sᵀs): the least change to B that satisfies B₊s = y (Broyden, 1965)."""
+
+    def reset(self, matrix: Matrix) -> None:
+        dense = to_dense(matrix)
+        # A wide B is held as the factors of Bᵀ, which give the shortest solution of Bp = f.
+        self._wide = dense.shape[0] < dense.shape[1]
+        self._qr = UpdatableQR(dense.T if self._wide else dense)
+        self.algebra.count(dense, min(dense.shape) / 3)
+
+    def solve(self, f: np.ndarray) -> np.ndarray:
+        return self._qr.solve_transposed(f) if self._wide else self._qr.solve(f)
+
+    def apply(self, v: np.ndarray) -> np.ndarray:
+        return self._qr.apply_transposed(v) if self._wide else self._qr.apply(v)
+
+    def apply_transposed(self, w: np.ndarray) -> np.ndarray:
+        return self._qr.apply(w) if self._wide else self._qr.apply_transposed(w)
+
+    def add_outer(self, u: np.ndarray, v: np.ndarray) -> None:
+        self._qr.add_outer(*((v, u) if self._wide else (u, v)))
+
+    def update(self, secant: Secant) -> None:
+        self.add_outer(*good_change(self, secant))
+
+
+def good_change(model: DirectApproximation, secant: Secant) -> tuple[np.ndarray, np.ndarray]:
+    length = norm(secant.s)
+    return (secant.y - model.apply(secant.s)) / length, secant.s / length
+
+
+def adjoint_change(model: DirectApproximation, secant: Secant) -> tuple[np.ndarray, np.ndarray]:
+    """B₊ = B + σ σᵀ(J₊ − B)/(σᵀσ) with σ = r (Griewank, Schlenkrich and Walther, 2008)."""
+    r = secant.y - model.apply(secant.s)
+    sigma = r / (norm(r) or 1)
+    return sigma, secant.transposed(sigma) - model.apply_transposed(sigma)
+
+
+class Adjoint(Good):
+    """Makes B agree with the true Jacobian from the left, in the direction in which it was most wrong."""
+
+    def update(self, secant: Secant) -> None:
+        self.add_outer(*adjoint_change(self, secant))
+
+
+class SequentialSecant(Good):
+    """B sⱼ = yⱼ for each of the last n steps (Wolfe, 1959; Barnes, 1965).
+
+    B₊ = B + r zᵀ/(zᵀs), where z is the part of s orthogonal to the n − 1 steps before it. When the steps
+    line up, z vanishes and they no longer determine B.
+    """
+
+    def reset(self, matrix: Matrix) -> None:
+        super().reset(matrix)
+        self._directions: list[np.ndarray] = []
+
+    def update(self, secant: Secant) -> None:
+        length = norm(secant.s)
+        self._directions = [*self._directions, secant.s / length][-len(secant.s) :]
+        self.step_condition = float(np.linalg.cond(np.array(self._directions, float)))
+        basis: list[np.ndarray] = []
+        for z in self._directions:
+            for other in basis * 2:  # Gram–Schmidt, twice for accuracy
+                z = z - other * (other @ z)
+            if norm(z) < eps_of(z) ** 0.5:
+                raise SingularMatrix
+            basis.append(z / norm(z))
+        self.add_outer((secant.y - self.apply(secant.s)) / (basis[-1] @ secant.s), basis[-1])
