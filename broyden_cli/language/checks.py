@@ -21,6 +21,9 @@ from broyden_cli.language.syntax import (
     children,
 )
 
+CONSTANT = "a constant"
+"""The place of a formula that stands outside any problem."""
+
 _TESTS = frozenset(COMPARISONS.values())
 _INDEX, _RANGE, _FILTER = "an index", "a range", "the `if` after a range"
 _LONGEST_RUN_TOGETHER = 12
@@ -96,7 +99,7 @@ class Checker:
             self.used.add(name)
         elif name in scope.scalars:
             self._use(node, fixed)
-        elif name not in CONSTANTS:
+        elif name not in CONSTANTS or (name == "step" and fixed == CONSTANT):
             self._undeclared(node, indices, fixed)
 
     def _element(self, node: Element, indices: frozenset[str], fixed: str) -> None:
@@ -143,6 +146,8 @@ class Checker:
             self._fault(node, cause, self._advice(node.name, indices, fixed))
 
     def _advice(self, name: str, indices: frozenset[str], fixed: str) -> str:
+        if fixed == CONSTANT:
+            return "only numbers, `pi`, `e` and functions can stand here"
         known = [*indices, *self.scope.kinds, "pi", "e"]
         stem = name.rstrip("0123456789")
         if stem != name and stem.rstrip("_") in self.scope.arrays:
@@ -152,7 +157,7 @@ class Checker:
         if name.lower() in ("inf", "infinity", "nan"):
             return "a value must be a finite number"
         if fixed == _INDEX and len(name) == 1:
-            return f"give the index a range: `for {name} in 1..n` after an equation, `[{name} in 1..n]` after a name"
+            return f"add `for {name} in 1..n` after the equation, or `[{name} in 1..n]` after the name"
         if len(name) <= _LONGEST_RUN_TOGETHER and (
             factors := _split(name, {*indices, *self.scope.scalars, "pi"})
         ):

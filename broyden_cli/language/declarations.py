@@ -16,6 +16,7 @@ from broyden_cli.language.suggest import counted, quoted
 from broyden_cli.language.syntax import Range
 from broyden_cli.language.values import Values, rank_of
 
+_NO_INDICES: frozenset[str] = frozenset()
 _DESCRIBED = Keys(value="expression expr", description="comment unit units")
 
 
@@ -36,7 +37,8 @@ class Declaration:
     @property
     def rank(self) -> int:
         """The number of its indices: one for each range, or else as many as its lists have."""
-        return self.range_count or max(map(rank_of, self.fields.values()), default=0)
+        ranks = (rank_of(item) for field, item in self.fields.items() if field != "solution")
+        return self.range_count or max(ranks, default=0)
 
     def ranges(self, scope: Scope) -> tuple[Range, ...]:
         """Parse the ranges of the key. Their indices can then be used in the values."""
@@ -50,7 +52,10 @@ class Declaration:
         item = self.fields[field]
         value = values.read(item, fixed, self.used, self.indices)
         if isinstance(value, Table) and len(value.shape) != self.rank:
-            cause = f"`{self.name}` has {counted(self.rank, 'index', 'indices')}, but this list has {len(value.shape)}"
+            if not self.rank:
+                raise fault_at(item, f"`{self.name}` is one number, not a list")
+            indices = counted(self.rank, "index", "indices")
+            cause = f"`{self.name}` has {indices}, but this list has {len(value.shape)}"
             raise fault_at(item, cause, "nest one list for each index")
         return value
 
@@ -59,9 +64,6 @@ class Declaration:
         return tuple(
             Patch(at, parse_formula(text, scope, self.used, fixed=fixed)) for at, text in self.patches
         )
-
-
-_NO_INDICES: frozenset[str] = frozenset()
 
 
 def _split_key(key: Source) -> tuple[str, int]:
@@ -87,7 +89,7 @@ def _split_key(key: Source) -> tuple[str, int]:
                 f"{quoted(text)} is not a name: functions cannot be declared",
                 f"write `{name}`, or `{name}[1..n]` for an array",
             )
-        fix = f"write `{name}[1..n]` with a list or a formula for its entries, or `{name}[i in 1..n]` to use the index"
+        fix = f"write `{name}[1..n]`, or `{name}[i in 1..n]` to use the index in its value"
         raise fault_at(key, f"{quoted(text)} needs a range between its brackets", fix)
     if count > MAX_INDICES:
         raise fault_at(key, f"`{name}` has more indices than the limit of {MAX_INDICES}")

@@ -10,11 +10,14 @@ from typing import Any
 
 import yaml
 
-from broyden_cli.language.flow import UNMASK, mask_flow_collections, require_no_masks
+from broyden_cli.errors import Location, refusal
+from broyden_cli.language.flow import UNMASK, first_mask, mask_flow_collections
 from broyden_cli.language.items import Item, Items, Pairs, fault_at, is_empty
 from broyden_cli.language.limits import MAX_ALIAS_EXPANSION, MAX_NESTING
 from broyden_cli.language.problem import Source
 from broyden_cli.language.suggest import quoted
+
+TOO_DEEP = f"lists and mappings are nested deeper than the limit of {MAX_NESTING} levels"
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
@@ -22,7 +25,9 @@ _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "
 
 def load_document(text: str, file: str) -> Item:
     """The one document in a text, mended first if YAML cannot read it and there is one way to mend it."""
-    require_no_masks(text, file)
+    if (at := first_mask(text)) >= 0:
+        cause = f"the private-use character U+{ord(text[at]):X} cannot stand in a problem file"
+        raise refusal(cause, Location(file, text.count("\n", 0, at) + 1))
     try:
         return compose(text, file)
     except (yaml.YAMLError, UnicodeEncodeError):
@@ -43,8 +48,10 @@ class _Composer:
     def __init__(self, text: str, file: str) -> None:
         self.file = file
         self.events = _Loader(text)
-        self.masked = not text.isascii()
-        self.lines = [*(text.translate(UNMASK) if self.masked else text).split("\n"), ""]
+        self.masked = first_mask(text) >= 0
+        self.lines = [*text.split("\n"), ""]
+        if self.masked:
+            self.lines = [line if line.isascii() else line.translate(UNMASK) for line in self.lines]
         self.anchors: dict[str, tuple[Item, int]] = {}
         self.repeated = 0
 
@@ -53,15 +60,15 @@ class _Composer:
         siblings: list[Item] = []
         size = 0
         for event in iter(self.events.get_event, None):
-            kind, item = type(event), None
+            kind = type(event)
+            item: Item | None = None
             size_before = size
             if kind is yaml.ScalarEvent:
                 item = self.scalar(event)
                 size += len(event.value) + 1
             elif kind is yaml.SequenceStartEvent or kind is yaml.MappingStartEvent:
                 if len(stack) == MAX_NESTING:
-                    cause = f"lists and mappings are nested deeper than the limit of {MAX_NESTING} levels"
-                    raise fault_at(self.place(event), cause)
+                    raise fault_at(self.place(event), TOO_DEEP)
                 stack.append((event, siblings, size))
                 siblings = []
                 size += 1
@@ -89,7 +96,7 @@ class _Composer:
 
     def scalar(self, event: Any) -> Source:
         text, start, end, style = event.value, event.start_mark, event.end_mark, event.style
-        if self.masked:
+        if self.masked and not text.isascii():
             text = text.translate(UNMASK)
         line, column = start.line, start.column
         if line == end.line:

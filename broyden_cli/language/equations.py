@@ -94,7 +94,7 @@ class EquationReader:
             return
         from broyden_cli.language.lines import item_lines
 
-        for line in item_lines(text, self.scope):
+        for line in item_lines(text):
             self._text(line, name)
 
     def _text(self, text: Source, name: str | None) -> None:
@@ -102,6 +102,10 @@ class EquationReader:
             if equation.right is None and isinstance(equation.left, Number):
                 fix = f"write `=` for the colon: {quoted(f'{name} = {text.text}')}" if name else ""
                 raise fault_at(text, f"the number {quoted(equation.left.text)} is not an equation", fix)
+            if equation.right is None and name in self.scope.kinds and name and name not in text.text:
+                self.scope.note(
+                    f"On line {text.line}, `{name}:` names an equation; it does not mean `{name} =`."
+                )
             self.equations.append(equation)
 
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import re
 
-from broyden_cli.errors import Location, refusal
 from broyden_cli.language.limits import MAX_NESTING
 
 _FIRST_MASK = 0x10FF00
@@ -17,20 +16,19 @@ _SPECIAL = ",[]{}:|>*-?&!%@`'\"#"
 MASK = {ord(character): _FIRST_MASK + ord(character) for character in _SPECIAL}
 UNMASK = {mask: code for code, mask in MASK.items()}
 
-# A bracket that opens a value: after `key:`, after a list's dash, or first on its line.
-_OPENING = r"(?m)(?::[ \t]+|^[ \t]*(?:-[ \t]+)*)(?:&\w+[ \t]+)?([\[{])"
-_SIMPLE = r"[\[{][^][{}()#'\"\n]*[]}][ \t]*(?:\n|\Z)"
+_MOST_UNCLOSED = 10
+"""An unclosed bracket costs a scan of the whole file. Prose may hold a few, as in `range: [0, 1)`."""
+
+# A bracket that opens a value: after `key:`, after a list's dash, or first on its line. Or a comment to skip.
+_OPENING = r"(?m)(?::[ \t]+|^[ \t]*+(?:-[ \t]+)*+)(?:&\w+[ \t]+)?([\[{])|#(?<!\S#).*"
+_SIMPLE = r"[\[{][^][{}()#'\"\n]*+[]}][ \t]*(?:\n|\Z)"
 _PUNCTUATION = r"""[][{}()]|(?<!\S)#.*|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|,(?=\s*(?:\w+\s+in|for)\s)"""
 
 
-def require_no_masks(text: str, file: str) -> None:
-    """Refuse a text that holds the stand-ins already, which would come back as punctuation."""
-    if text.isascii():
-        return
-    for mask in UNMASK:
-        if (at := text.find(chr(mask))) >= 0:
-            cause = f"the private-use character U+{mask:X} cannot stand in a problem file"
-            raise refusal(cause, Location(file, text.count("\n", 0, at) + 1))
+def first_mask(text: str) -> int:
+    """The offset of the first stand-in in a text, or -1."""
+    found = None if text.isascii() else re.search(f"[{chr(min(UNMASK))}-{chr(max(UNMASK))}]", text)
+    return found.start() if found else -1
 
 
 def mask_flow_collections(text: str) -> str:
@@ -39,13 +37,18 @@ def mask_flow_collections(text: str) -> str:
         return text
     opening, simple = re.compile(_OPENING), re.compile(_SIMPLE)
     spans: list[tuple[int, int]] = []
-    position = 0
-    while found := opening.search(text, position):
-        start = found.start(1)
+    position = unclosed = 0
+    while unclosed < _MOST_UNCLOSED and (found := opening.search(text, position)):
+        start, position = found.start(1), found.end()
+        if start < 0:
+            continue
         if (whole := simple.match(text, start)) and " in " not in whole[0] and "for " not in whole[0]:
             position = whole.end()
+        elif scanned := _scan(text, start):
+            position, inner = scanned
+            spans += inner
         else:
-            position = _scan(text, start, spans)
+            unclosed += 1
     pieces, position = [], 0
     for begin, end in spans:
         pieces += [text[position:begin], text[begin:end].translate(MASK)]
@@ -53,29 +56,24 @@ def mask_flow_collections(text: str) -> str:
     return "".join([*pieces, text[position:]])
 
 
-def _scan(text: str, start: int, spans: list[tuple[int, int]]) -> int:
-    """Add the spans to mask in the collection that opens at `start`, and return where it ends.
+def _scan(text: str, start: int) -> tuple[int, list[tuple[int, int]]] | None:
+    """The end of the collection that opens at `start` and the spans to mask in it; None if it has no end.
 
     A bracket opens a collection if it starts an item and its partner ends one. Every other bracket, like
     every parenthesis, is part of a formula, with all that it encloses.
     """
     open_at: list[int] = []
-    next_section = re.compile(r"\n[^\W\d][\w ]*:\s")
-    position = start
+    spans: list[tuple[int, int]] = []
     for found in re.compile(_PUNCTUATION).finditer(text, start):
         sign, at = found[0], found.start()
-        if text[start] == "[" and (section := next_section.search(text, position, at)):
-            return section.start()
-        position = at
         if sign in "([{":
             open_at.append(at)
             if len(open_at) > 2 * MAX_NESTING:
-                break
+                # Past the limit, which YAML or the parser will report: leave the rest as it is.
+                return len(text), spans
         elif sign == ",":
             spans.append((at, at + 1))
-        elif sign in ")]}":
-            if sign == ")" and text[open_at[-1]] != "(":
-                continue
+        elif sign in "]}" or (sign == ")" and text[open_at[-1]] == "("):
             while sign != ")" and text[open_at[-1]] == "(":
                 open_at.pop()
             begin = open_at.pop()
@@ -84,8 +82,8 @@ def _scan(text: str, start: int, spans: list[tuple[int, int]]) -> int:
                     spans.pop()
                 spans.append((begin, at + 1))
             if not open_at:
-                return at + 1
-    return len(text)
+                return at + 1, spans
+    return None
 
 
 def _is_item(text: str, begin: int, end: int, outermost: bool) -> bool:

@@ -7,12 +7,13 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from broyden_cli.errors import InputError
-from broyden_cli.language.checks import Checker
-from broyden_cli.language.items import on_one_line, part
+from broyden_cli.language.checks import CONSTANT, Checker
+from broyden_cli.language.items import fault_at, on_one_line, part
 from broyden_cli.language.limits import MAX_NESTING
 from broyden_cli.language.parser import Parser
 from broyden_cli.language.problem import Equation, Formula, Source
 from broyden_cli.language.scope import Scope
+from broyden_cli.language.suggest import quoted
 from broyden_cli.language.syntax import Node, Number, Range, children
 from broyden_cli.language.tokens import END, TooDeep
 
@@ -25,7 +26,10 @@ _TRIAL_LENGTH = 200_000
 """Of a longer text, this much is parsed first, so that runaway nesting is refused before it is all split up."""
 
 _LEVELS_PER_BRACKET = 8
-"""The most that one level of the parser adds to the height of a tree: a call, a sum, a product, a power..."""
+"""The most that one level of the parser adds to the height of a tree: a call, a sum, a product."""
+
+_UNIT = "(?:[kmcMG]?(?:m|s|g|K|N|J|W|V|A|L|Pa|Hz|mol|eV)|C|F|H|T|h|min|bar|atm|rad|deg)"
+_QUANTITY = rf"[-+]?[\d.]+(?:[eE][-+]?\d+)? +{_UNIT}(?:[ */()^\d²³·-]+{_UNIT}?)*+"
 
 
 def parse_formula(
@@ -34,6 +38,10 @@ def parse_formula(
     """One value. The declared names in it are added to `used`; `indices` and `fixed` are as in `Checker`."""
     if is_plain_number(source.text):
         return Formula(Number(source.text, 0), source)
+    if fixed and source.text[:1].isdigit() and " " in source.text and re.fullmatch(_QUANTITY, source.text):
+        # With a parameter `K` declared, `300 K` would be a product.
+        fix = "put the unit in a comment after `#`, or write `*` for a product"
+        raise fault_at(source, f"{quoted(source.text)} seems to have a unit, and units are not read", fix)
     parser, node = _parse(source, scope, _whole_value)
     _require_shallow(parser, [node])
     if parser.plain and not fixed and not indices:
@@ -46,7 +54,7 @@ def parse_formula(
 def parse_constant(text: str, option: str) -> Formula:
     """An expression of numbers, `pi` and `e` from the command line. `option` names it in messages."""
     scope = Scope()
-    formula = parse_formula(Source(text, option, 0, 1, text), scope, set(), fixed="a constant")
+    formula = parse_formula(Source(text, option, 0, 1, text), scope, set(), fixed=CONSTANT)
     scope.faults.raise_any()
     return formula
 
@@ -83,6 +91,10 @@ def _parse(source: Source, scope: Scope, rule: Callable[[Parser], Parsed]) -> tu
         except InputError as error:
             if isinstance(error, TooDeep):
                 raise
+    if "e" in scope.kinds or "E" in scope.kinds:
+        for found in re.finditer(r"(?<![\w.])(?!1[eE])\d+([eE])[-+]\d+", source.text):
+            if found[1] in scope.kinds:
+                scope.note(f"{quoted(found[0])} was read as a number, not as a product with `{found[1]}`.")
     parser = Parser(source, scope)
     try:
         return parser, rule(parser)

@@ -32,7 +32,7 @@ ALIASES = {
     **{f"arc{name}": f"a{name}" for name in _TRIGONOMETRIC},
     **{f"ar{name}": f"a{name}" for name in ("sinh", "cosh", "tanh")},
     **{f"d{name}": name for name in ("exp", "log", "log10", "sqrt", "abs", "atan", "atan2", *_TRIGONOMETRIC)},
-    **{"ln": "log", "alog": "log", "alog10": "log10", "arctan2": "atan2", "power": "pow", "sgn": "sign"},
+    **{"ln": "log", "arctan2": "atan2", "power": "pow", "sgn": "sign"},
     **{"fabs": "abs", "absolute": "abs", "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max"},
     **{"ceiling": "ceil", "modulo": "mod", "product": "prod", "tgamma": "gamma", "γ": "gamma"},
 }

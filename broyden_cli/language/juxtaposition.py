@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 from broyden_cli.language.suggest import quoted
@@ -9,6 +10,11 @@ from broyden_cli.language.tokens import CLOSING, DIGITS, is_word
 
 if TYPE_CHECKING:
     from broyden_cli.language.parser import Parser
+
+
+_NUMBERED = r"[(\[]\d+(?:[.-]\d+)*[a-z]?[)\]]"
+_LABEL_BEFORE = re.compile(rf"(?:\d+\.|{_NUMBERED})\s+")
+_LABEL_AFTER = re.compile(rf"(?:{_NUMBERED}|\[[\w/^ ]+\])\s*(?:[;,#]|$)")
 
 
 def implies_product(parser: Parser, operators: str, latest: int) -> bool:
@@ -19,6 +25,11 @@ def implies_product(parser: Parser, operators: str, latest: int) -> bool:
     if "\n" in parser.source.text[parser.offsets[i - 1] : parser.offsets[i]]:
         fix = "start a new equation with `- `, or continue this one with an operator"
         raise parser.fault("this line runs on from the one above with no operator between them", fix)
+    if (label := _label(parser)) is not None:
+        fix = "remove it or put it after `#`; for a product, write `*`"
+        raise parser.fault("this looks like the number of an equation, or a unit", fix, label)
+    if parser.tokens[i - 1] == "|" and token != "|" and parser.source.text.find("|", parser.offsets[i]) >= 0:
+        raise parser.fault("it is not clear which of these bars belong together", "write `abs(...)`", i - 1)
     if operators.endswith("/"):
         top = parser.typed(latest - 2, latest - 1) if parser.tokens[latest - 2] not in ")]}|" else "(...)"
         below, after = parser.typed(latest, i), _next_factor(parser)
@@ -38,6 +49,16 @@ def implies_product(parser: Parser, operators: str, latest: int) -> bool:
         fix = f"write a number without spaces, as in `{number}e-3`, or `{number}*e` for a product"
         raise parser.fault(f"{quoted(parser.typed(i - 1, i + 3))} is ambiguous", fix, i - 1)
     return True
+
+
+def _label(parser: Parser) -> int | None:
+    """The position of a `1. ` or `(1) ` that starts the text, or of a ` (2a)` or ` [kg]` that ends it."""
+    if parser.touching(parser.i):
+        return None
+    text, at = parser.source.text, parser.offsets[parser.i]
+    if _LABEL_BEFORE.fullmatch(text, 0, at):
+        return 0
+    return parser.i if _LABEL_AFTER.match(text, at) else None
 
 
 def _next_factor(parser: Parser) -> str:

@@ -26,7 +26,11 @@ class Keys:
         return self.meanings.get(_bare(key))
 
     def sort(
-        self, pairs: Iterable[tuple[Source, Item]], where: str, faults: Faults, advice: Mapping[str, str] = {}
+        self,
+        pairs: Iterable[tuple[Source, Item]],
+        where: str,
+        faults: Faults,
+        advice: Mapping[str, str] | None = None,
     ) -> dict[str, Item]:
         """The values by canonical key. An unknown or repeated key is a fault; `advice` has fixes for some."""
         values: dict[str, Item] = {}
@@ -34,19 +38,11 @@ class Keys:
         for key, value in pairs:
             name = self.meaning(key.text)
             if name is None:
-                faults.add(
-                    fault_at(
-                        key,
-                        f"{quoted(key.text)} is not a key {where}",
-                        advice.get(key.text) or self._fix(key.text),
-                    )
-                )
+                fix = (advice or {}).get(key.text) or self._fix(key.text)
+                faults.add(fault_at(key, f"{quoted(key.text)} is not a key {where}", fix))
             elif name in values:
-                faults.add(
-                    fault_at(
-                        key, f"`{name}` is given twice, first on line {lines[name]}", "keep one, or join them"
-                    )
-                )
+                cause = f"`{name}` is given twice, first on line {lines[name]}"
+                faults.add(fault_at(key, cause, "keep one, or join them"))
             else:
                 values[name], lines[name] = value, key.line
         return values
@@ -65,3 +61,17 @@ class Keys:
 
 def _bare(key: str) -> str:
     return key.lower().replace("_", "").replace("-", "").replace(" ", "")
+
+
+SECTION_KEYS = Keys(
+    name="title",
+    description="",
+    parameters="parameter params constants",
+    variables="variable vars unknowns unknown",
+    define="defines definitions definition",
+    equations="equation eqs eqns system residuals",
+    solver="options settings",
+    solution="",
+    start=START_ALIASES,
+    bounds="",
+)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 import yaml
 
 from broyden_cli.language.document import compose
 from broyden_cli.language.items import Item, Items, Pairs, fault_at, part
 from broyden_cli.language.problem import Source
-from broyden_cli.language.scope import Scope
+
+_WRAPPED_WIDTH = 50
+"""A line shorter than this was not broken for lack of room."""
 
 _DASHES = "-−–—‐‑"
 _BULLET = re.compile(r"[•◦▪‣●·*]\s+|•")
@@ -124,14 +127,20 @@ def equation_lines(source: Source) -> list[tuple[str | None, Source]]:
     return named
 
 
-def item_lines(source: Source, scope: Scope) -> list[Source]:
+def item_lines(source: Source) -> list[Source]:
     """The equations in an item of a list that spans lines: nearly always one."""
     lines = _physical_lines(source)
     if not any(_has_equals(line.text) for line in lines[1:]):
-        for line in lines[1:]:
-            if line.text.startswith("- ") and line.column <= lines[0].column:
-                scope.note(
-                    f"Line {line.line} was read as the rest of the equation above it, as its dash is indented."
+        for above, line in pairwise(lines):
+            stray_item = line.text.startswith("- ") and not above.text.endswith(_UNFINISHED)
+            if (
+                stray_item
+                and len(above.excerpt) < _WRAPPED_WIDTH
+                and above.text.count("(") == above.text.count(")")
+            ):
+                cause = "this dash is ambiguous: it is indented like a minus that continues the line above"
+                raise fault_at(
+                    line, cause, "line it up with the other dashes, or end the line above with the minus"
                 )
     return [_joined(group) for group in _statements(lines, one_item=True)]
 

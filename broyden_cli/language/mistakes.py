@@ -25,7 +25,7 @@ _FIXES = {
     "@": "write a matrix product as `sum(A[i, j]*x[j] for j in 1..n)`",
     "..": "a range belongs after `for`, as in `x[i] = 0 for i in 1..n`",
     "in": "write `for i in 1..n`",
-    "for": "`for` ends an equation or stands inside `sum(...)`; an array's range goes in its name: `t[i in 1..n]`",
+    "for": "`for` ends an equation or stands in `sum(...)`; an array is declared as `t[i in 1..n]`",
     "if": "write `a if condition else b`",
     ",": "put a list in brackets, as in `[1, 2]`, and each equation on its own line",
     "=": "an equation has one `=`, and a value has none",
@@ -58,7 +58,7 @@ def explain(cursor: Cursor, opened: int | None) -> InputError:
     if token[0] in DIGITS:
         fix = "write a number without spaces or separators" if before[:1] in DIGITS else "write `*` or `^`"
         return cursor.fault(f"an operator is missing before {quoted(token)}", fix)
-    if token in _FIXES or token.isascii() and token.isprintable() or is_word(token):
+    if token in _FIXES or (token.isascii() and token.isprintable()) or is_word(token):
         return cursor.fault(
             f"{quoted(cursor.typed(i, i + 1) or token)} cannot stand here", _FIXES.get(token, "")
         )
@@ -67,7 +67,7 @@ def explain(cursor: Cursor, opened: int | None) -> InputError:
 
 
 def is_decimal_comma(cursor: Cursor, i: int) -> bool:
-    """Whether token `i` is a comma with a whole number hard against its left and a digit against its right."""
+    """Whether token `i` is a comma with a number hard against each side."""
     tokens = cursor.tokens
     numbers = i > 0 and tokens[i] == "," and tokens[i - 1][0] in DIGITS and tokens[i + 1][0] in DIGITS
     return numbers and cursor.touching(i) and cursor.touching(i + 1)

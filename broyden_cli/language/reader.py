@@ -6,32 +6,21 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+from broyden_cli.errors import Fault, InputError
 from broyden_cli.language.declarations import Declaration, build_definition, build_parameter, declarations_in
 from broyden_cli.language.decoding import STANDARD_INPUT, decode, read_bytes, tidy
 from broyden_cli.language.document import load_document
 from broyden_cli.language.equations import EquationReader
 from broyden_cli.language.items import Item, Pairs, fault_at, is_empty
-from broyden_cli.language.keys import START_ALIASES, Keys
+from broyden_cli.language.keys import SECTION_KEYS
 from broyden_cli.language.ordering import in_order_of_need, unneeded
 from broyden_cli.language.problem import Problem, Setting, Source
 from broyden_cli.language.scope import DEFINITION, PARAMETER, UNKNOWN, Scope
-from broyden_cli.language.unknowns import build_variable, declared_unknowns
+from broyden_cli.language.unknowns import build_variable, declared_unknowns, refuse_misplaced_keys
 from broyden_cli.language.values import Values
 
 Built = TypeVar("Built")
 
-_SECTIONS = Keys(
-    name="title",
-    description="",
-    parameters="parameter params constants",
-    variables="variable vars unknowns unknown",
-    define="defines definitions definition",
-    equations="equation eqs eqns system residuals",
-    solver="options settings",
-    solution="",
-    start=START_ALIASES,
-    bounds="",
-)
 _EXAMPLES = {"variables": "variables: {x: 1}", "equations": "equations: [x^2 = 2]"}
 
 
@@ -52,7 +41,20 @@ def read_problem(
     text, note = decode(read_bytes(path), file)
     if note:
         scope.note(note)
-    return _problem(text, file, os.path.dirname(path), parameters, starts, scope)
+    try:
+        return _problem(text, file, os.path.dirname(path), parameters, starts, scope)
+    except InputError as error:
+        if not note:
+            raise
+        raise InputError(*map(_with_encoding_advice, error.faults)) from None
+
+
+def _with_encoding_advice(fault: Fault) -> Fault:
+    """A fault on a line whose letters were guessed at may be the guess's."""
+    if fault.location is None or fault.location.excerpt.isascii():
+        return fault
+    advice = "the file was read as Windows-1252: if this line looks wrong, save it as UTF-8"
+    return Fault(fault.cause, fault.location, f"{fault.fix}; {advice}" if fault.fix else advice)
 
 
 def parse_problem(
@@ -96,7 +98,9 @@ def _problem(
     settings = _settings(sections.get("solver"), values, equations.used)
     order = in_order_of_need({name: uses[name] for name in (*parameters, *definitions)}, scope)
     name, description = _prose(sections, "name", scope), _prose(sections, "description", scope)
+    unused = unneeded(equations.used, uses)
     scope.faults.raise_any()
+    refuse_misplaced_keys(unused, variables)
     return Problem(
         name=" ".join(name.split()) or os.path.splitext(os.path.basename(file))[0],
         description=description,
@@ -106,7 +110,7 @@ def _problem(
         definitions={name: definitions[name] for name in order if name in definitions},
         equations=tuple(equations.equations),
         settings=settings,
-        unused=unneeded(equations.used, uses),
+        unused=unused,
         notes=tuple(scope.notes),
     )
 
@@ -118,15 +122,11 @@ def _sections(document: Item, scope: Scope) -> dict[str, Item]:
         raise fault_at(
             document, cause, "a problem has `variables:` and `equations:`; `broyden new` writes one"
         )
-    strays = [(key.text, value) for key, value in document.pairs if not _SECTIONS.meaning(key.text)]
-    advice = {}
-    if strays:
-        from broyden_cli.language.settings import SOLVER_KEYS
-
-        advice = {key: "indent it under `solver:`" for key, _ in strays if SOLVER_KEYS.meaning(key)}
-    sections = _SECTIONS.sort(document.pairs, "of a problem file", scope.faults, advice)
-    scope.complete = len(sections) + len(advice) == len(document.pairs)
-    meant = {_SECTIONS.nearest(key) for key, _ in strays}
+    strays = [key.text for key, _ in document.pairs if not SECTION_KEYS.meaning(key.text)]
+    advice = _misplaced(document) if strays else {}
+    sections = SECTION_KEYS.sort(document.pairs, "of a problem file", scope.faults, advice)
+    scope.complete = len(sections) == len(document.pairs)
+    meant = {SECTION_KEYS.nearest(key) for key in strays}
     for key, example in _EXAMPLES.items():
         if key not in meant and (key not in sections or is_empty(sections[key])):
             scope.complete = False
@@ -136,6 +136,19 @@ def _sections(document: Item, scope: Scope) -> dict[str, Item]:
                 )
             )
     return sections
+
+
+def _misplaced(document: Pairs) -> dict[str, str]:
+    """Fixes for the top-level keys that seem to have lost their indentation."""
+    from broyden_cli.language.settings import SOLVER_KEYS
+
+    advice, empty_section = {}, ""
+    for key, value in document.pairs:
+        if SECTION_KEYS.meaning(key.text):
+            empty_section = key.text if is_empty(value) else ""
+        elif home := "solver" if SOLVER_KEYS.meaning(key.text) else empty_section:
+            advice[key.text] = f"indent it under `{home}:`"
+    return advice
 
 
 def _declare(declared: dict[str, list[Declaration]], scope: Scope) -> dict[str, set[str]]:

@@ -7,9 +7,10 @@ import re
 import yaml
 
 from broyden_cli.errors import InputError, Location, refusal
-from broyden_cli.language.document import compose
+from broyden_cli.language.document import TOO_DEEP, compose
 from broyden_cli.language.flow import MASK, UNMASK
 from broyden_cli.language.items import Item, Items, Pairs
+from broyden_cli.language.keys import SECTION_KEYS
 from broyden_cli.language.problem import Source
 
 _TAB_WIDTHS = (2, 4, 8)
@@ -33,19 +34,10 @@ def load_repaired(text: str, file: str) -> Item:
         cause = f"the control character U+{ord(found[0]):04X} cannot stand in a problem file"
         raise refusal(cause, Location(file, line), "remove it, and save the file as plain UTF-8 text")
     lines = text.split("\n")
-    indents = [line[: len(line) - len(line.lstrip(" \t"))] for line in lines]
-    significant = "".join(
-        indent for indent, line in zip(indents, lines, strict=True) if line.strip()[:1] not in ("", "#")
-    )
-    mixed = "\t" in significant and " " in significant
+    indents = "".join(line[: _indent(line)] for line in lines if _holds_code(line))
     readings, errors = [], []
-    for width in _TAB_WIDTHS if mixed else _TAB_WIDTHS[:1]:
-        mended = _mended(
-            [
-                indent.expandtabs(width) + line[len(indent) :].replace("\t", " ")
-                for indent, line in zip(indents, lines, strict=True)
-            ]
-        )
+    for width in _TAB_WIDTHS if "\t" in indents and " " in indents else _TAB_WIDTHS[:1]:
+        mended = _mended([_without_tabs(line, width) for line in lines])
         try:
             readings.append(compose("\n".join(mended), file))
         except yaml.MarkedYAMLError as error:
@@ -53,42 +45,60 @@ def load_repaired(text: str, file: str) -> Item:
     if not readings:
         raise errors[0]
     if any(_outline(reading) != _outline(readings[0]) for reading in readings[1:]):
-        row = next(k for k, indent in enumerate(indents) if "\t" in indent)
+        row = next(k for k, line in enumerate(lines) if "\t" in line[: _indent(line)])
         cause = "tabs and spaces are mixed, and the meaning depends on how wide a tab is"
         raise refusal(cause, Location(file, row + 1, 1, lines[row]), "indent with spaces")
     return readings[0]
 
 
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip(" \t"))
+
+
+def _holds_code(line: str) -> bool:
+    return line.lstrip()[:1] not in ("", "#")
+
+
+def _without_tabs(line: str, width: int) -> str:
+    return line[: _indent(line)].expandtabs(width) + line[_indent(line) :].replace("\t", " ")
+
+
 def _mended(lines: list[str]) -> list[str]:
     """The lines with each slip put right. Blocks of text, and lines within brackets, are left alone."""
-    mended = []
-    section, block_indent, depth = "", None, 0
-    for line in lines:
-        indent = len(line) - len(line.lstrip())
-        if block_indent is not None and (indent > block_indent or not line.strip()):
+    mended: list[str] = []
+    section, block_indent, depth = None, None, 0
+    for row, line in enumerate(lines):
+        if block_indent is not None and (_indent(line) > block_indent or not line.strip()):
             mended.append(line)
             continue
         if line.startswith(("```", "%")) and not line.startswith(("%YAML", "%TAG")):
             line = ""
         line = line.replace("：", ": ", 1)
         if heading := _SECTION.match(line):
-            section, depth = heading[0].lower(), 0
+            section, depth = SECTION_KEYS.meaning(heading[0]), 0
         if prose := _PROSE.match(line):
             line = _as_prose(prose)
-        elif section.startswith(("name", "title", "description")) and indent:
+        elif section in ("name", "description") and not heading:
             line = _masked(line)
+        elif heading and section == "equations" and _heads_bare_lines(lines, row):
+            line = f"{heading[0]}: |"
         else:
             if depth <= 0:
-                line = _with_colon(
-                    line, assigning=bool(heading) or not section.startswith(("eq", "system", "resid"))
-                )
+                line = _with_colon(line, assigning=bool(heading) or section not in ("equations", None))
             code = line.partition(" #")[0]
             depth += sum(map(code.count, "[{")) - sum(map(code.count, "]}"))
             if depth <= 0:
                 line = _TRAILING.sub("", line)
-        block_indent = indent if _BLOCK_START.search(line) else None
+        block_indent = _indent(line) if _BLOCK_START.search(line) else None
         mended.append(line)
     return mended
+
+
+def _heads_bare_lines(lines: list[str], row: int) -> bool:
+    """Whether a key is followed by indented lines that are neither a list nor a mapping."""
+    below = next(filter(_holds_code, map(lines.__getitem__, range(row + 1, len(lines)))), "")
+    alone = lines[row].partition("#")[0].rstrip().endswith(":")
+    return alone and bool(re.match(r" +[\w(]", below)) and ":" not in below.partition("#")[0]
 
 
 def _masked(text: str) -> str:
@@ -130,7 +140,9 @@ def _explained(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> Inpu
     """YAML's complaint in the user's terms, at the line that is at fault."""
     problem, context = error.problem or "", error.context or ""
     mark = error.problem_mark
-    if "quoted scalar" in context and "escape" not in problem:
+    if "nesting" in problem:
+        cause, fix = TOO_DEEP, ""
+    elif "quoted scalar" in context and "escape" not in problem:
         cause, fix, mark = "this quote is never closed", "add the closing quote", error.context_mark
     elif "escape" in problem or "hexdecimal" in problem:
         cause, fix = "in double quotes a backslash starts an escape", "use single quotes, or `/` in a path"
@@ -148,7 +160,7 @@ def _explained(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> Inpu
         )
     elif "block" in context and "scalar" not in context:
         cause = "this does not line up with the entries above it"
-        fix = "indent all entries of a section alike, each with a dash or each without; quote a whole value or none of it"
+        fix = "indent all entries of a section alike, and give each or none a dash; quote only whole values"
     elif "alias" in context or "anchor" in context:
         cause, fix = "a value cannot start with `*` or `&`", "start each item of a list with `- `"
     else:

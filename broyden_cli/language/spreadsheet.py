@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from broyden_cli.errors import InputError, Location, refusal
@@ -17,6 +18,9 @@ from broyden_cli.language.suggest import counted, did_you_mean, quoted
 
 _SAMPLE_LINES = 50
 """The delimiter is judged from the last lines, which are data even when a long preamble comes first."""
+
+_LEAST_SHARE = 0.3
+"""The share of those lines that must hold a delimiter. In a short file the rest may be titles."""
 
 _MISSING = frozenset(["", "-", "–", "—", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "missing"])
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average)\W*")
@@ -51,10 +55,15 @@ class Sheet:
         rows, line = [], 1
         try:
             for cells in records:
-                if any(cells := [cell.strip() for cell in cells]):
-                    rows.append(Row(line, cells))
-                if records.line_num == len(lines) > line and "\n".join(lines[line - 1 :]).count('"') % 2:
+                if (
+                    any("\n" in cell for cell in cells)
+                    and "".join(lines[line - 1 : records.line_num]).count('"') % 2
+                ):
                     raise csv.Error("a quote is never closed")
+                cells = [cell.strip() for cell in cells]
+                # `""` alone is how a missing value is written in a file of one column.
+                if any(cells) or lines[line - 1] == '""':
+                    rows.append(Row(line, cells))
                 line = records.line_num + 1
         except csv.Error as error:
             raise self._fault(Row(line, []), f"this row cannot be read: {error}") from None
@@ -151,7 +160,7 @@ class Sheet:
     def _refuse_gaps(self, rows: list[Row], header: Row | None, name: str) -> None:
         """In a file of one column an empty row is a missing value, unless all rows are spaced alike."""
         numbers = [row.line for row in ([header] if header else []) + rows]
-        steps = [after - before for before, after in zip(numbers, numbers[1:], strict=False)]
+        steps = [after - before for before, after in pairwise(numbers)]
         if len(set(steps)) > 1 or len(steps) == 1:
             for before, step in zip(numbers, steps, strict=False):
                 for line in range(before + 1, before + step):
@@ -160,12 +169,7 @@ class Sheet:
 
     def _check_row(self, row: Row, first: Row) -> None:
         width = len(first.cells)
-        if (
-            len(row.cells) > width
-            and any(row.cells[width:])
-            or len(row.cells) < width
-            and any(first.cells[len(row.cells) :])
-        ):
+        if any(row.cells[width:]) or any(first.cells[len(row.cells) :]):
             cause = f"this row has {counted(len(row.cells), 'cell')}, but line {first.line} has {width}"
             split = len(row.cells) > width and self.delimiter == ","
             fix = (
@@ -182,18 +186,24 @@ class Sheet:
             if decimal.text.lower() not in marks:
                 raise fault_at(decimal, "`decimal` is `comma` or `point`")
             return marks[decimal.text.lower()]
-        if mark := decimal_mark(cells):
+        used = {mark for mark in ".," if any(mark in cell for cell in cells)}
+        mark = decimal_mark(cells) if used else "."
+        if mark:
+            # `1.5` with `2,250` may be a slip, unless a cell like `1,234.5` shows that commas part thousands.
+            if len(used) > 1 and not any("." in cell and "," in cell for cell in cells):
+                other = "," if mark == "." else "."
+                for row, cell in zip(rows, cells, strict=True):
+                    if other in cell and plain_number(cell, mark):
+                        raise self._ambiguous(row, cell)
             return mark
-        if not any("," in cell or "." in cell for cell in cells):
+        elsewhere = decimal_mark(cell for row in rows for cell in row.cells)
+        if used == {"."} and not elsewhere:
+            if self.delimiter == ";":
+                self.scope.note(
+                    f"The points in {self.path} were read as decimal points, not as thousands separators."
+                )
             return "."
-        mark = decimal_mark(cell for row in rows for cell in row.cells)
-        if any("," in cell for cell in cells):
-            return mark if mark == "," else ""
-        if not mark and self.delimiter == ";":
-            self.scope.note(
-                f"The points in {self.path} were read as decimal points, not as thousands separators."
-            )
-        return "" if mark == "," else "."
+        return elsewhere if used == {elsewhere} else ""
 
     def _number(self, cell: str, mark: str, row: Row, name: str) -> str:
         if number := plain_number(cell, mark):
@@ -206,8 +216,11 @@ class Sheet:
         if mark:
             cause = f"{quoted(cell)} does not fit column {name}, whose decimal mark is `{mark}`"
             raise self._fault(row, cause, "write all its numbers the same way", cell)
+        raise self._ambiguous(row, cell)
+
+    def _ambiguous(self, row: Row, cell: str) -> InputError:
         cause = f"{quoted(cell)} is ambiguous: the comma or point may mark decimals or thousands"
-        raise self._fault(row, cause, "add `decimal: comma` or `decimal: point` beside `column`", cell)
+        return self._fault(row, cause, "add `decimal: comma` or `decimal: point` beside `column`", cell)
 
     def _missing(self, row: Row, name: str, cell: str = "") -> InputError:
         return self._fault(row, f"a value is missing in column {name}", "fill it in, or remove the row", cell)
@@ -230,15 +243,14 @@ def _folded(heading: str) -> str:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The sign that most rows hold. Commas are tried late, as they also occur in numbers."""
+    """The sign that parts the cells. Commas are tried late, as they also occur in numbers."""
     if stated := re.match(r'"?sep=([^"])', lines[0]):
         return stated[1]
     filled = [line for line in lines if line.strip() and not line.startswith("#")]
     sample = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in filled[-_SAMPLE_LINES:]]
     for sign in "\t;|, ":
-        if (
-            sign in "".join(sample[-2:])
-            and 2 * sum(sign in line for line in sample) >= min(len(sample), _SAMPLE_LINES) * 0.6
+        if sign in "".join(sample[-2:]) and sum(sign in line for line in sample) >= _LEAST_SHARE * len(
+            sample
         ):
             return sign
     return ","

@@ -24,9 +24,7 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
         return by_lower[word]
     rivals = list(islice((choice for choice in by_lower if abs(len(choice) - len(word)) <= 4), MOST_COMPARED))
     swapped = [choice for choice in rivals if sorted(choice) == sorted(word)]
-    matches = difflib.get_close_matches(word, swapped, 1, SIMILAR_ENOUGH) or difflib.get_close_matches(
-        word, rivals, 1, SIMILAR_ENOUGH
-    )
+    matches = difflib.get_close_matches(word, swapped or rivals, 1, 0 if swapped else SIMILAR_ENOUGH)
     return by_lower[matches[0]] if matches else None
 
 

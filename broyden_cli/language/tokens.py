@@ -6,7 +6,7 @@ import re
 from itertools import accumulate
 
 from broyden_cli.errors import InputError, refusal
-from broyden_cli.language.limits import MAX_NESTING, MAX_NUMBER_LENGTH
+from broyden_cli.language.limits import MAX_EXPONENT_DIGITS, MAX_NESTING, MAX_NUMBER_LENGTH
 from broyden_cli.language.problem import Source
 from broyden_cli.language.scope import Scope
 
@@ -21,9 +21,16 @@ _TOKEN = re.compile(
     r"(?:[-+*/^()]|[A-Za-z_]\w*|\d+(?:\.(?!\.)\d*)?(?:[eE][+-]?\d+)?|\.\.|[<>=!]=|\S)\s*", re.ASCII
 )
 
-# Anything that the pattern above would misread: comments, quotes, `np.`, `.^`, `.5`, `1d-3`, `1_000`.
+# What the pattern above would misread. Opening with one class of characters makes the search fast.
 _UNUSUAL = re.compile(
-    r"[#'\"\\~&$%.dD_eE](?:(?<=[#'\"\\~&$%])|(?<=[\d.][dD_])|(?<=[\d.][eE])[+-]?\d{5}|(?<=[^\d.]\.)[^.]|(?<=^\.)|(?<=\.\.\.))"
+    rf"""[\#'"`\\~&$%.dDeE_](?:
+        (?<![.dDeE_])                                       # comments, quotes, `~=`, `&&`
+      | (?<=[\d.][dD_])                                     # 1d-3, 1_000
+      | (?<=[\d.][eE])[-+]?\d{{{MAX_EXPONENT_DIGITS}}}        # an exponent that may be past the limit
+      | (?<=\.)(?:[*/^]|\.\.)                               # x.^2, 1...n
+      | (?<=\.)(?<![\d.]\.)(?!\.)                           # .5, np.exp
+    )""",
+    re.VERBOSE,
 )
 
 
@@ -33,31 +40,35 @@ class TooDeep(InputError):
 
 def is_word(token: str) -> bool:
     """Whether a token is a name or a keyword."""
-    return token[0].isalpha() or token[0] == "_" or token[0].isidentifier()
+    return token[0].isidentifier()
 
 
 class Cursor:
     """The tokens of one text, their offsets in it, and the position `i` of the next."""
 
+    tokens: list[str]
+    offsets: list[int]
+
     def __init__(self, source: Source, scope: Scope) -> None:
         self.source, self.scope = source, scope
         self.i = self.depth = self.deepest = 0
-        text = source.text.replace("**", "^ ")
-        ordinary = text.isascii() and not _UNUSUAL.search(text)
-        if ordinary:
-            pieces = _TOKEN.findall(text)
-            self.tokens: list[str] = list(map(str.rstrip, pieces))
-            self.offsets = list(accumulate(map(len, pieces), initial=len(text) - len(text.lstrip())))
-            ordinary = text.isprintable() and (
-                len(text) <= MAX_NUMBER_LENGTH or max(map(len, pieces), default=0) <= MAX_NUMBER_LENGTH
-            )
-        if not ordinary:
+        if not self._split_ordinary():
             from broyden_cli.language.typography import tokenize
 
             self.tokens, self.offsets = tokenize(source, scope)
         # Three ends, so that looking two tokens ahead is always safe.
         self.tokens += (END, END, END)
-        self.offsets += (len(text), len(text))
+        self.offsets += (len(source.text),) * 2
+
+    def _split_ordinary(self) -> bool:
+        """Split a cleanly typed text with no Python loop over its tokens. False if it is not one."""
+        text = self.source.text.replace("**", "^ ")
+        if not (text.isascii() and text.isprintable()) or "<>" in text or _UNUSUAL.search(text):
+            return False
+        pieces = _TOKEN.findall(text)
+        self.tokens = list(map(str.rstrip, pieces))
+        self.offsets = list(accumulate(map(len, pieces), initial=len(text) - len(text.lstrip())))
+        return len(text) <= MAX_NUMBER_LENGTH or max(map(len, pieces), default=0) <= MAX_NUMBER_LENGTH
 
     @property
     def token(self) -> str:

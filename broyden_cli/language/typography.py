@@ -56,7 +56,7 @@ _TOKEN = re.compile(
 
 def is_name(text: str) -> bool:
     """Whether a formula can mention this text as one name."""
-    found = re.fullmatch(_NAME, text) and (text[0].isalpha() or text[0] == "_")
+    found = re.fullmatch(_NAME, text) and text[0].isidentifier()
     return bool(found) and len(text) <= MAX_NUMBER_LENGTH and text == text.translate(_LOOK_ALIKES)
 
 
@@ -126,11 +126,7 @@ class _Tokenizer:
     def number(self, found: re.Match[str]) -> str:
         mantissa, letter, exponent = found["mantissa"].replace("_", ""), found["letter"], found["exponent"]
         if mantissa[0] == ".":
-            if (
-                self.tokens
-                and self.tokens[-1] == ".."
-                or found.string[found.start() - 1 : found.start()].isalnum()
-            ):
+            if found.string[found.start() - 1 : found.start()].isalnum():
                 raise self.fault(found.start(), "this `.` cannot stand here", "a product needs `*`")
             mantissa = "0" + mantissa
         if not letter:
@@ -141,7 +137,7 @@ class _Tokenizer:
             )
         rival = letter if exponent[0] in "+-" else letter + exponent
         if letter in "dD" and rival in self.scope.kinds:
-            fix = f"write `{mantissa}e{exponent}` for the number, or `{mantissa}*{letter}{exponent}` for a product"
+            fix = f"write `{mantissa}e{exponent}` or `{mantissa}*{letter}{exponent}`"
             raise self.fault(found.start(), f"{quoted(found[0])} is ambiguous, as `{rival}` is declared", fix)
         return f"{mantissa}e{exponent}"
 

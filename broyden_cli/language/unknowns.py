@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from broyden_cli.language.declarations import Declaration, declarations_in
 from broyden_cli.language.entries import entries
@@ -12,7 +12,7 @@ from broyden_cli.language.problem import Formula, Source, Table, Variable
 from broyden_cli.language.scope import Scope
 from broyden_cli.language.suggest import counted, did_you_mean, quoted
 from broyden_cli.language.syntax import Number, Range
-from broyden_cli.language.values import DATA_KEYS, Values, refuse_decimal_commas
+from broyden_cli.language.values import DATA_KEYS, Values, rank_of, refuse_decimal_commas
 
 _FIELDS = Keys(
     start=START_ALIASES + " value",
@@ -51,9 +51,8 @@ def declared_unknowns(sections: dict[str, Item], scope: Scope) -> list[Declarati
 
 
 def _is_column(item: Item) -> bool:
-    if not isinstance(item, Pairs):
-        return False
-    return {"file", "column"} & {DATA_KEYS.meaning(key.text) for key, _ in item.pairs} != set()
+    pairs = item.pairs if isinstance(item, Pairs) else []
+    return any(DATA_KEYS.meaning(key.text) in ("file", "column") for key, _ in pairs)
 
 
 def _give(unknown: Declaration, field: str, value: Item) -> None:
@@ -107,23 +106,22 @@ def _shared_out(
                     else did_you_mean(key.text, by_name)
                 )
                 scope.faults.add(fault_at(key, cause, fix))
-    elif not isinstance(section, Items):
+    elif field == "bounds":
+        # Some libraries list a pair for each unknown, and others all the lower bounds first.
+        if isinstance(section, Items) and rank_of(section) > 1:
+            raise fault_at(
+                section, "it is not clear whose bounds these are", "write `{x: [0, 1], y: [0, 2]}`"
+            )
         yield from ((unknown, section) for unknown in unknowns)
-    elif (
-        len(unknowns) == 1
-        and (unknowns[0].range_count or (field == "bounds") != (len(section.items) == 1))
-        and (unknowns[0].range_count or field == "bounds")
-    ):
-        yield unknowns[0], section
-    elif len(section.items) == len(unknowns):
-        refuse_decimal_commas(section)
-        yield from zip(unknowns, section.items, strict=True)
+    elif not isinstance(section, Items) or (len(unknowns) == 1 and unknowns[0].range_count):
+        yield from ((unknown, section) for unknown in unknowns)
     else:
         refuse_decimal_commas(section)
-        cause = (
-            f"`{field}` lists {counted(len(section.items), 'value')} for {counted(len(unknowns), 'unknown')}"
-        )
-        raise fault_at(section, cause, "give one for each, in the order of `variables`, with commas between")
+        if len(section.items) != len(unknowns):
+            given, wanted = counted(len(section.items), "value"), counted(len(unknowns), "unknown")
+            fix = "give one for each, in the order of `variables`, with commas between"
+            raise fault_at(section, f"`{field}` lists {given} for {wanted}", fix)
+        yield from zip(unknowns, section.items, strict=True)
 
 
 def _is_by_name(section: Item) -> bool:
@@ -151,3 +149,11 @@ def build_variable(unknown: Declaration, values: Values) -> Variable:
     patches = unknown.parsed_patches("a start", values.scope) if unknown.patches else ()
     start, lower, upper, solution = map(parsed.get, ("start", "min", "max", "solution"))
     return Variable(unknown.name, ranges, unknown.key, start, lower, upper, outside, solution, patches)
+
+
+def refuse_misplaced_keys(unused: Iterable[str], variables: Mapping[str, Variable]) -> None:
+    """An unknown called `start` or `min` that nothing uses is a key that lost its indentation."""
+    for name in unused:
+        if name in variables and name.lower() in _FIELDS.names:
+            cause = f"`{name}` stands here as an unknown of its own, which no equation uses"
+            raise fault_at(variables[name].source, cause, "indent it under the unknown that it belongs to")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from broyden_cli.language.formulas import is_plain_number, parse_formula
+from broyden_cli.language.functions import KEYWORDS
 from broyden_cli.language.items import Item, Items, Pairs, fault_at, is_empty, source_of
 from broyden_cli.language.keys import Keys
 from broyden_cli.language.limits import MAX_INDICES
 from broyden_cli.language.problem import Formula, Source, Table
 from broyden_cli.language.scope import Scope
-from broyden_cli.language.suggest import counted
+from broyden_cli.language.suggest import counted, quoted
 from broyden_cli.language.syntax import Number
 
 if TYPE_CHECKING:
@@ -60,18 +62,20 @@ class Values:
     def _column(self, item: Pairs) -> Table:
         from broyden_cli.language.spreadsheet import Sheet
 
+        if not any(DATA_KEYS.meaning(key.text) == "file" for key, _ in item.pairs):
+            fix = "write a number, an expression, a list, or `{file: data.csv, column: y}`"
+            raise fault_at(item, "a mapping here must name a data `file`", fix)
         texts: dict[str, Source] = {}
         for name, value in DATA_KEYS.sort(item.pairs, "of a data column", self.scope.faults).items():
             if not isinstance(value, Source) or not value.text.strip():
-                raise fault_at(value, f"`{name}` takes one word or number")
+                raise fault_at(value, f"`{name}` takes one word or number", "put it in quotes")
             texts[name] = value
-        if "file" not in texts:
-            fix = "write a number, an expression, a list, or `{file: data.csv, column: y}`"
-            raise fault_at(item, "a mapping here must name a data `file`", fix)
         file = texts["file"]
-        path = os.path.join(self.folder or os.curdir * (file.text == "-"), os.path.expanduser(file.text))
+        path = os.path.join(self.folder or os.curdir, file.text)
         if not os.path.exists(path):
             path = path.replace("\\", "/")
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise fault_at(file, f"{quoted(file.text)} is not a file")
         if path not in self.sheets:
             self.sheets[path] = Sheet(path, file, self.scope)
         entries = self.sheets[path].column(texts.get("column"), texts.get("decimal"), file)
@@ -107,49 +111,45 @@ def _flattened(table: Items) -> tuple[tuple[int, ...], list[Source]]:
     return tuple(shape), cells
 
 
+def _gap(left: Item, right: Item) -> int | None:
+    """The number of characters between two texts on one line."""
+    if isinstance(left, Source) and isinstance(right, Source) and left.line == right.line:
+        return right.column - left.column - len(left.text)
+    return None
+
+
 def joined_by_digit_comma(left: Item, right: Item) -> bool:
     """Whether only a comma, with a digit on each side, parts two items of a flow list."""
-    if not (isinstance(left, Source) and isinstance(right, Source)):
-        return False
-    adjacent = left.line == right.line and left.column + len(left.text) + 1 == right.column
-    return adjacent and left.text[-1:].isdigit() and right.text[:1].isdigit()
+    return (
+        _gap(left, right) == 1 and source_of(left).text[-1:].isdigit() and source_of(right).text[:1].isdigit()
+    )
 
 
 def refuse_decimal_commas(row: Items) -> None:
     """Refuse `[1,5, 2,5]` and `[1,000]`, which YAML would read as four numbers and as two."""
-    if not row.flow:
-        return
-    tight = list(map(joined_by_digit_comma, row.items, row.items[1:]))
-    if not any(tight):
-        return
-    texts = [source_of(item).text for item in row.items]
-    spaced = any(
-        not joined
-        and source_of(left).line == source_of(right).line
-        and source_of(right).column > source_of(left).column + len(source_of(left).text) + 1
-        for joined, left, right in zip(tight, row.items, row.items[1:], strict=False)
+    items = row.items
+    tight = (
+        {k for k, pair in enumerate(pairwise(items)) if joined_by_digit_comma(*pair)} if row.flow else None
     )
-    for k in (k for k, joined in enumerate(tight) if joined):
-        left, right = texts[k], texts[k + 1]
-        whole = left.lstrip("+-−").isdigit()
-        padded = right[0] == "0" and right[1:2].isdigit() and not left.startswith("00")
-        in_pair = not any(tight[max(k - 1, 0) : k]) and not any(tight[k + 1 : k + 2])
-        if whole and (padded or (spaced and in_pair and "." not in right)):
+    if not tight:
+        return
+    spaced = any((_gap(*pair) or 0) > 1 for pair in pairwise(items))
+    for k in sorted(tight):
+        left, right = source_of(items[k]).text, source_of(items[k + 1]).text
+        padded = right[0] == "0" and right[1:2].isdigit()
+        lone_pair = k - 1 not in tight and k + 1 not in tight and "." not in right
+        if left.lstrip("+-−").isdigit() and (padded or (spaced and lone_pair)):
             from broyden_cli.language.mistakes import comma_advice
 
             cause, fix = comma_advice(left, right)
-            raise fault_at(row.items[k], cause, fix + "; between entries, put a space after every comma")
+            raise fault_at(items[k], cause, fix + "; between entries, put a space after every comma")
 
 
 def _refuse_spaced_row(cell: Source) -> None:
-    """In MATLAB `[1 -2]` is two entries; as one expression it would be -1."""
+    """In MATLAB `[1 -2]` and `[2 k]` have two entries each; as expressions they would have one."""
     words = cell.text.split()
-    signed = any(word[0] in "+-−–" and len(word) > 1 for word in words[1:])
-    if len(words) > 1 and all(word[-1] not in "+-−–*/^(," and word[0] not in "*/^)" for word in words):
-        numbers = all(is_plain_number(word.strip("+;")) for word in words)
-        if signed or numbers:
-            raise fault_at(
-                cell,
-                "the entries of a list need commas between them",
-                "write `[1, -2, 3]`, or `1 - 2` for a difference",
-            )
+    operators = "+-−–*×·/^(,"
+    apart = all(word[-1] not in operators and word[0] not in "*×·/^)" for word in words)
+    if len(words) > 1 and apart and not KEYWORDS.intersection(words):
+        fix = "write `[1, -2, 3]`; within one entry, write `1 - 2` or `2*k`"
+        raise fault_at(cell, "the entries of a list need commas between them", fix)

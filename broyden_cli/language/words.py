@@ -40,11 +40,15 @@ def word(parser: Parser) -> Node:
     elif name in _SPELLINGS_OF_PI and "pi" not in scope.kinds:
         name = "pi"
     elif (function := function_named(name)) and _starts_argument(parser):
+        if name[0] in "dD" and name[0] in scope.kinds:
+            raise parser.fault(f"`{name}` is ambiguous", f"write `{function}` or `{name[0]}*{function}`")
         return _call(parser, function)
+    elif name == "e" and following == "(":
+        raise parser.fault("`e(...)` is ambiguous", "write `exp(...)` or `e*(...)`")
     elif following == "(" and len(name) > 1:
         fix = did_you_mean(name, [*ARGUMENT_COUNTS, "ln", *scope.arrays]) or _known_functions(name)
         raise parser.fault(f"{quoted(name)} is not a known function", fix)
-    elif following == "(" and name != "e" and not _encloses_sum(parser, i + 1):
+    elif following == "(" and not _encloses_sum(parser, i + 1):
         raise parser.fault(f"`{name}` is not a known function", _known_functions(name))
     if following == "[" and name != "pi":
         return _element(parser, name)
@@ -119,9 +123,7 @@ def _scalar_before_parenthesis(parser: Parser, name: str) -> Node:
         )
         raise parser.fault(cause, f"write `{name}*(...)` for a product, or {other}")
     if function:
-        parser.scope.note(
-            f"`{name}(...)` was read as a product, as `{name}` is declared; `math.{function}` is the function."
-        )
+        parser.scope.note(f"`{name}(...)` was read as a product; for the function, write `math.{function}`.")
     parser.i += 1
     return Name(name, parser.offsets[i])
 
