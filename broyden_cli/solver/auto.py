@@ -2,29 +2,165 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle, islice
 
-from broyden_cli.solver import refresh, scaling
+import numpy as np
+
+from broyden_cli.linalg.matrices import finite_part
+from broyden_cli.solver import scaling, stages
 from broyden_cli.solver.history import History
-from broyden_cli.solver.loop import Loop, Outcome, Recipe
-from broyden_cli.solver.result import Attempt
+from broyden_cli.solver.loop import Loop, Outcome
+from broyden_cli.solver.result import Attempt, Status
 from broyden_cli.solver.run import Run
-from broyden_cli.steps.site import Point
-from broyden_cli.steps.trust_region import Dogleg
-from broyden_cli.updates.limited import GoodLimited
+from broyden_cli.solver.stages import Stage, first_recipe
+from broyden_cli.steps.site import Frame, Point
+
+__all__ = ["Search", "first_recipe"]
+
+BUDGET = 3.0e6
+"""Work for a small system, in the microseconds that `Run` estimates."""
+STEPS_OF_BUDGET = 120
+"""A large system gets at least the work of this many Newton steps."""
+STAGE_SHARE, RESTART_SHARE = 0.15, 0.04
+MOST_RESTARTS = 300
+RESTARTS_AFTER_A_FIT = 24
+"""Once a minimum is in hand, a few more starts look for a lower one, or for a root."""
+RESTARTS_IN_A_BLOCK = 12
+LOOKS_FOR_A_DEFINED_POINT = 400
+CLEARLY_LOWER = 1 - 1e-6
+
+RESTART, BLOCKS = "restart", "block by block"
+FROM_RESTART = "This came from a restart at another point, so it may not be the one nearest the start."
+UNDEFINED_START = "The equations are undefined at the start, so the search began at a point nearby."
 
 
-def search(run: Run, start: Point, histories: list[History], attempts: list[Attempt]) -> Outcome:
-    from broyden_cli.solver.methods import METHODS
+class Search:
+    """Runs the stages until one finds a root or the budget is spent. `history` is that of the stage in hand."""
 
-    if run.system.m > run.system.n:
-        recipe = METHODS["lm"].recipe(run.system, run.options)
-    else:
-        recipe = Recipe(
-            partial(GoodLimited, memory=50),
-            Dogleg,
-            refresh=lambda model: refresh.when_it_pays(lambda: min(run.system.n, 30)),
-            scaling=scaling.unit_free,
-            worst_condition=1e15,
-        )
-    return Loop(run, recipe._replace(max_iter=run.options.max_iter or 500), histories[0]).follow(start)
+    def __init__(self, run: Run, restarts: int = MOST_RESTARTS, budget: float | None = None) -> None:
+        self._run, self._restarts, self._budget = run, restarts, budget
+        self._fitting = run.system.m > run.system.n
+        self._best: Outcome | None = None
+        self._objection = ""
+        self.history = History(run)
+        self.attempts: list[Attempt] = []
+
+    def solve(self, start: Point) -> Outcome:
+        for outcome in self._outcomes(start):
+            self._note(outcome)
+            if outcome.status == Status.CONVERGED or not self._has_budget():
+                break
+        best = self._best or Loop(self._run, first_recipe(self._run), self.history).follow(start)
+        if not best.verdict:
+            spent = self._iterations_left() == 0 and best.point.defined
+            status = Status.MAX_ITERATIONS if spent else best.status
+            return best._replace(status=status, objection=self._objection)
+        notes = (UNDEFINED_START,) * (not start.defined)
+        return best._replace(notes=notes + (FROM_RESTART,) * (best.history.stage == RESTART or bool(best.notes)))
+
+    def _outcomes(self, start: Point) -> Iterator[Outcome]:
+        system = self._run.system
+        others = self._defined_starts(start)
+        origin = start if start.defined else next(others, None)
+        if origin is None:
+            return
+        if system.layout == "implicit":
+            yield self._follow(stages.BROYDEN, origin, np.inf)
+            return
+        first, *later = stages.FOR_FITS if self._fitting else stages.FOR_ROOTS
+        yield self._follow(first, origin, np.inf)
+        self._set_budget()
+        for stage in later:
+            yield self._follow(stage, origin, STAGE_SHARE)
+        if not self._run.provisional and not self._fitting:
+            yield from self._by_blocks(origin)
+        recipes = cycle(stages.RESTARTS_FOR_FITS if self._fitting else stages.RESTARTS_FOR_ROOTS)
+        for number, (point, stage) in enumerate(zip(islice(others, self._restarts), recipes, strict=False)):
+            if number >= RESTARTS_AFTER_A_FIT and self._best and self._best.verdict:
+                return
+            yield self._follow(stage._replace(name=RESTART), point, RESTART_SHARE)
+
+    def _follow(self, stage: Stage, start: Point, share: float) -> Outcome:
+        run, recipe = self._run, stage.recipe(self._run)
+        left = self._iterations_left()
+        steps = recipe.max_iter + 2 * (run.options.digits or 0)
+        recipe = recipe._replace(max_iter=steps if left is None else left, fits=stage.keeps_sum_of_squares)
+        self.history = History(run, stage.name)
+        return Loop(run, recipe, self.history).follow(start, run.work + share * (self._budget or BUDGET))
+
+    def _iterations_left(self) -> int | None:
+        limit = self._run.options.max_iter
+        return None if limit is None else max(limit - self._run.iterations, 0)
+
+    def _set_budget(self) -> None:
+        """The first stage has shown what a Newton step costs."""
+        run = self._run
+        if self._budget is None:
+            step = run.matrix_work / max(run.factorizations, 1) + 10 * run.pass_work
+            self._budget = run.work + max(BUDGET, STEPS_OF_BUDGET * step)
+
+    def _has_budget(self) -> bool:
+        return self._run.work < (self._budget or np.inf) and self._iterations_left() != 0
+
+    def _note(self, outcome: Outcome) -> None:
+        """Keep the best outcome: a root, else the lowest checked minimum, else the lowest residual."""
+        stage, best = outcome.history.stage or "", self._best
+        attempt = Attempt(stage, outcome.status, outcome.history.steps, outcome.point.norm)
+        if self.attempts and self.attempts[-1].stage == stage:
+            earlier = self.attempts.pop()
+            lower = attempt if outcome.verdict or attempt.residual_norm < earlier.residual_norm else earlier
+            attempt = replace(lower, iterations=attempt.iterations + earlier.iterations)
+        self.attempts.append(attempt)
+        self._objection = self._objection or outcome.objection
+        if best is None or outcome.status == Status.CONVERGED:
+            self._best = outcome
+        elif bool(outcome.verdict) != bool(best.verdict):
+            self._best = outcome if outcome.verdict else best
+        elif outcome.point.norm < best.point.norm * CLEARLY_LOWER:
+            self._best = outcome
+
+    def _defined_starts(self, start: Point) -> Iterator[Point]:
+        from broyden_cli.solver.restarts import other_starts
+
+        run, misses = self._run, 0
+        for x in other_starts(run.system, self._units(start), run.options.seed):
+            point = run.evaluate(x)
+            misses = 0 if point.defined else misses + 1
+            if point.defined:
+                yield point
+            elif misses > LOOKS_FOR_A_DEFINED_POINT or run.work > (self._budget or BUDGET + 50 * run.pass_work):
+                return
+
+    def _units(self, start: Point) -> np.ndarray:
+        """The size of each unknown: its start, or for a zero the size that the equations suggest."""
+        run, size = self._run, abs(start.x).astype(float)
+        if size.all() or run.system.layout == "implicit":
+            return np.where(size > 0, size, 1)
+        known = Point(start.x, finite_part(start.f.copy()), start.norm)
+        frame = scaling.by_terms(finite_part(run.jacobian(start.x)), known, Frame())
+        return np.where(size > 0, size, np.asarray(frame.columns, float))
+
+    def _by_blocks(self, start: Point) -> Iterator[Outcome]:
+        """Solve the blocks of the block-triangular form in turn, each by a search of its own."""
+        from broyden_cli.linalg.structure import decompose
+        from broyden_cli.model.subsystem import Subsystem
+
+        run, x = self._run, start.x
+        over, blocks, under = decompose(run.system.pattern())
+        parts = [part for part in (over, *blocks, under) if len(part.rows) and len(part.columns)]
+        allowance = 2 * STAGE_SHARE * (self._budget or BUDGET)
+        if len(parts) < 2 or 20 * len(parts) * run.pass_work > allowance:
+            return
+        deadline, wandered = run.work + allowance, False
+        for part in parts:
+            block = Subsystem(run.system, x, part.rows, part.columns)
+            with run.part(block) as inner:
+                search = Search(inner, RESTARTS_IN_A_BLOCK, max(deadline - run.work, 1))
+                outcome = search.solve(inner.evaluate(block.start))
+            if outcome.status != Status.CONVERGED:
+                return
+            x, wandered = block.embed(outcome.point.x), wandered or FROM_RESTART in outcome.notes
+        outcome = self._follow(stages.BROYDEN._replace(name=BLOCKS), run.evaluate(x), STAGE_SHARE)
+        yield outcome._replace(notes=(FROM_RESTART,) * wandered)

@@ -16,10 +16,10 @@ WALK = 0.02
 MOST_CORRECTIONS = 12
 
 MULTIPLE = (
-    "The root is multiple, or nearly so: the Jacobian is singular there, "
+    "The root is multiple or very ill-conditioned: the Jacobian is singular there, or nearly, "
     "so a small change in the equations can move it far or remove it."
 )
-NOT_ISOLATED = "The root is not isolated: others lie next to it, and another start may give another."
+NOT_ISOLATED = "The root is not isolated: points next to it satisfy the equations just as well."
 ON_EDGE = "The root lies where a derivative is infinite or undefined, such as the edge of a domain."
 
 

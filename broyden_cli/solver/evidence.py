@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from broyden_cli.linalg.vectors import log, ratio, scatter
 from broyden_cli.solver.result import Status
+from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Frame, Point
 from broyden_cli.updates.base import Approximation
 
@@ -16,6 +18,8 @@ AT_ROUNDING = 16
 """A residual within this many eps of the size of its terms is as small as it can be made."""
 NEAR_ROUNDING = 2000
 """The allowance once no step helps any more: a sum of thousands of terms gathers that much."""
+NEARBY = 1e-2
+"""The root must be within this share of x. Rounding hides a sixfold root to about that distance."""
 
 
 class Verdict(NamedTuple):
@@ -27,8 +31,18 @@ class Verdict(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+class Objection(StrEnum):
+    """Why a point whose residual is at rounding level is no root."""
+
+    FLAT = "the equations are so flat there that rounding alone makes the residual vanish"
+    RECEDING = "the residual only fades as the unknowns move on, without reaching zero"
+    HOLE = "it lies next to a point where the equations are undefined, such as a 0/0"
+    LEFT_OVER = "the residual is lost in the rounding of much larger terms, but is not zero"
+    UNCHECKED = "it could not be confirmed without the Jacobian, which is too large to store"
+
+
 class Rejected(Exception):
-    """The residual is at rounding level, but the point is no root. The argument says why."""
+    """Raised with an `Objection`."""
 
 
 class Carried(NamedTuple):
@@ -44,6 +58,18 @@ class Carried(NamedTuple):
 
 def within_rounding(point: Point, sizes: np.ndarray, allowance: Any) -> bool:
     return bool((abs(point.f) <= sizes * allowance).all())
+
+
+def is_nearby(distance: np.ndarray, x: np.ndarray, peak: np.ndarray) -> bool:
+    """Near zero no distance is small against x. There it must be tiny against what x once was."""
+    once = np.where(peak > 0, peak, peak.max() or 1)
+    return bool((abs(distance) <= np.maximum(abs(x) * NEARBY, once * NEARBY**2)).all())
+
+
+def is_far_below_start(run: Run, f: np.ndarray) -> bool:
+    """Far enough out, any residual is at the rounding level of its terms. The start sets a ceiling."""
+    sizes = run.sizes(run.system.start)
+    return bool(((abs(f) <= sizes * run.eps**0.5) | ~(sizes > 0)).all())
 
 
 def signs(count: int, seed: int) -> np.ndarray:
@@ -64,8 +90,9 @@ def trusted_digits(x: np.ndarray, error: np.ndarray, peak: np.ndarray, eps: Any)
     the largest unknown.
     """
     size = abs(x)
-    zero = size <= error * 10
+    zero = size <= error * 1000
     if zero.any():
-        size = np.where(zero, np.where(peak > error * 1000, peak, max(size.max(), peak.max()) or 1), size)
+        reference = np.where(peak > error * 1e6, peak, max(size.max(), peak.max()) or 1)
+        size = np.where(zero & ((size <= error * 10) | (size <= reference * eps**0.5)), reference, size)
     worst = max(ratio(error, size).max(), eps)
     return max(0, math.floor(-log(worst) / math.log(10))) if worst < 1 else 0

@@ -39,8 +39,8 @@ class Recipe(NamedTuple):
     """Past this, take minimum-norm steps. With None, a singular Jacobian ends the run."""
     patience: int | None = None
     """Give up after this many steps without progress."""
-    leaps: bool = False
-    """Jump to the limit of steadily shrinking steps whenever that lowers the residual."""
+    fits: bool = True
+    """Whether a run that ends without a root may still be checked for a least-squares minimum."""
 
 
 class Outcome(NamedTuple):
@@ -94,17 +94,13 @@ class Loop:
             stale = not self._learn(trial)
             history.add(site.point, fresh, trial.shortened, self._model.step_condition)
             verdict = judge.review(site.point, self._carried())
-            if not verdict and self._recipe.leaps and (leap := judge.leap(site)):
-                site, gain = leap, gain + _gain(site, leap)
-                history.add(site.point, extrapolated=True)
-                verdict = judge.review(site.point, self._carried())
             self._gains.append(gain)
             stale = stale or self._due(self._gains, judge.distance(site))
             waited, banked = (0, 0.0) if banked + gain > PROGRESS else (waited + 1, banked + gain)
             if waited == self._recipe.patience or judge.has_run_away(RUNAWAY):
                 status = Status.STALLED if waited == self._recipe.patience else Status.DIVERGED
                 break
-        verdict = verdict or judge.conclude(site.point, self._carried())
+        verdict = verdict or judge.conclude(site.point, self._carried(), self._recipe.fits)
         if verdict is None:
             return Outcome(status, history.best, history, None, self._carried(), judge.objection)
         if verdict.point is not site.point:

@@ -136,4 +136,4 @@ def _look_along(
         if alone and used[np.argmax(shares)] and min(rises[:2]) <= noise:
             return None
         level = level or max(rises[2:]) <= noise * NOISE
-    return level
+    return bool(level)

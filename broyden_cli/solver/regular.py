@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from broyden_cli.linalg.matrices import SingularMatrix
-from broyden_cli.linalg.vectors import finite, ratio
+from broyden_cli.linalg.vectors import ratio
 from broyden_cli.model.inspection import divisors, has_divisors
-from broyden_cli.solver.evidence import Verdict, signs, trusted_digits, typical
+from broyden_cli.solver.evidence import Verdict, is_nearby, signs, trusted_digits, typical
 from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Point
@@ -53,7 +53,7 @@ def uncertainty(point: Point, sizes: np.ndarray, inverse: Inverse, eps: Any) -> 
 def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
     x, system = point.x, run.system
     error = uncertainty(point, sizes, inverse, run.eps)
-    if not finite(error.max()):
+    if not is_nearby(error * ABOVE_NOISE / 10, x, peak):
         return None
     reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * ABOVE_NOISE)
     direction = signs(len(x), 2)

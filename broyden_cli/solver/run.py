@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +36,9 @@ class Run:
         self.bounds = (system.lower, system.upper) if system.bounded else None
         self.eps = system.arithmetic.eps
         self.residuals = self.jacobians = self.factorizations = self.iterations = 0
-        self.work = 0.0
+        self.work = self.matrix_work = 0.0
+        self.provisional = False
+        """Set for a part of a system, whose answer is only a start for the whole and needs no full verdict."""
         self.best: Point | None = None
         self.last_undefined: Point | None = None
         self.slowdown = 1 if system.arithmetic.dtype is float else 500
@@ -59,7 +63,21 @@ class Run:
     def count_factorization(self, matrix: Matrix, cost: float) -> None:
         self.factorizations += 1
         per_entry = 0.002 if is_dense(matrix) else 0.02
-        self.work += 100 + (0.05 + cost * per_entry) * entries(matrix).size * self.slowdown
+        work = 100 + (0.05 + cost * per_entry) * entries(matrix).size * self.slowdown
+        self.work, self.matrix_work = self.work + work, self.matrix_work + work
+
+    @contextmanager
+    def part(self, system: System) -> Iterator[Run]:
+        """A run on part of the system, whose work and time count as this one's."""
+        limit = self.options.max_iter
+        left = None if limit is None else max(limit - self.iterations, 0)
+        inner = Run(system, replace(self.options, tol=None, theory=False, max_iter=left))
+        inner.provisional, inner._deadline = True, self._deadline
+        try:
+            yield inner
+        finally:
+            for counter in ("residuals", "jacobians", "factorizations", "iterations", "work"):
+                setattr(self, counter, getattr(self, counter) + getattr(inner, counter))
 
     def check_clock(self) -> None:
         if self._deadline < math.inf and time.monotonic() > self._deadline:

@@ -25,7 +25,7 @@ def by_columns(jacobian: Matrix, point: Point, before: Frame) -> Frame:
     return Frame(None, reciprocal(largest))
 
 
-def unit_free(jacobian: Matrix, point: Point, before: Frame) -> Frame:
+def by_terms(jacobian: Matrix, point: Point, before: Frame) -> Frame:
     """A frame that is the same whatever the units of the unknowns and the equations.
 
     An equation is measured by the size of its terms, |F| + |J||x|, and an unknown by the least change in it
@@ -42,3 +42,16 @@ def unit_free(jacobian: Matrix, point: Point, before: Frame) -> Frame:
         terms = np.where(known, terms, sizes @ (reciprocal(effect) * (effect > 0)))
     rows = reciprocal(terms)
     return Frame(rows, reciprocal(column_maxima(sizes, rows)))
+
+
+def relative(jacobian: Matrix, point: Point, before: Frame) -> Frame:
+    """Measure each unknown by the largest that it has been, and each equation by its response to that.
+
+    An unknown that starts at zero takes its unit from `by_terms`, so this too is free of units.
+    """
+    columns = abs(point.x)
+    if before.columns is not None:
+        columns = np.maximum(columns, before.columns)
+    elif not columns.all():
+        columns = np.where(columns > 0, columns, by_terms(jacobian, point, before).columns)
+    return Frame(reciprocal(magnitudes(jacobian) @ columns), columns)

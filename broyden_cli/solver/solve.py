@@ -7,6 +7,7 @@ import numpy as np
 from broyden_cli.linalg.vectors import norm
 from broyden_cli.model.arithmetic import DOUBLES
 from broyden_cli.model.system import System
+from broyden_cli.solver.auto import Search
 from broyden_cli.solver.history import History
 from broyden_cli.solver.loop import Loop, Outcome
 from broyden_cli.solver.methods import recipe_for
@@ -39,20 +40,20 @@ def solve_system(system: System, options: Options, observer: Observer | None = N
 
         system = system.in_arithmetic(with_digits(options.digits))
     run = Run(system, options, observer)
-    histories, attempts = [History(run)], list[Attempt]()
+    history, search = History(run), None
     with np.errstate(all="ignore"):
         start = run.evaluate(system.start)
         try:
             if method == "auto":
-                from broyden_cli.solver.auto import search
-
-                outcome = search(run, start, histories, attempts)
+                search = Search(run)
+                outcome = search.solve(start)
             else:
-                outcome = Loop(run, recipe, histories[0]).follow(start)
+                outcome = Loop(run, recipe, history).follow(start)
         except (KeyboardInterrupt, OutOfTime) as stop:
-            outcome = _cut_short(run, start, histories[-1], isinstance(stop, OutOfTime))
+            history = search.history if search else history
+            outcome = _cut_short(run, start, history, isinstance(stop, OutOfTime))
         run.ignore_clock()
-        return result_of(run, method, outcome, tuple(attempts))
+        return result_of(run, method, outcome, tuple(search.attempts if search else ()))
 
 
 def _cut_short(run: Run, start: Point, history: History, timed_out: bool) -> Outcome:

@@ -86,14 +86,6 @@ class Trail:
             return None
         return factor if norm(third - second * factor) <= steady * (1 - factor) * lengths[2] else None
 
-    def take_leap(self) -> np.ndarray | None:
-        """Aitken's limit of steady steps. The steps are then forgotten, so the next leap needs new ones."""
-        factor = self._factor()
-        if factor is None:
-            return None
-        self._steps = self._steps[-1:]
-        return self._points[-1].x + self._steps[-1] * (factor / (1 - factor))
-
     def limits(self, stuck: bool) -> Iterator[np.ndarray]:
         """Points that the iterates may be tending to, the tidiest first."""
         here = x = self._points[-1].x

@@ -61,7 +61,7 @@ class Judge:
             return self._try_limits(point, carried, stuck=False)
         return None
 
-    def conclude(self, point: Point, carried: Carried | None) -> Verdict | None:
+    def conclude(self, point: Point, carried: Carried | None, fits: bool) -> Verdict | None:
         """The last word on the point where a run ended."""
         run, verdict = self._run, None
         self._trail.add(point)
@@ -69,7 +69,7 @@ class Judge:
             verdict = self._examine(point, carried, NEAR_ROUNDING) or self._try_limits(
                 point, carried, stuck=True
             )
-        if verdict is None and run.system.m > run.system.n and not self.objection:
+        if verdict is None and fits and run.system.m > run.system.n and not (self.objection or run.provisional):
             from broyden_cli.solver.minimum import check_minimum
 
             verdict = check_minimum(run, point, self._sizes_at(point), self._trail.peak)
@@ -81,14 +81,6 @@ class Judge:
 
     def has_run_away(self, factor: float) -> bool:
         return bool(self._trail.largest > factor * max(self._trail.first_largest, 1))
-
-    def leap(self, site: Site) -> Site | None:
-        """The limit of steadily shrinking steps, if there is one and F is much smaller there."""
-        x = self._trail.take_leap()
-        if x is None:
-            return None
-        there = Site(self._run, site.frame, self._run.evaluate(self._run.system.within_bounds(x)))
-        return there if there.norm < site.norm / 4 else None
 
     def _by_tolerance(self, point: Point, carried: Carried | None) -> Verdict:
         digits = None
@@ -109,12 +101,14 @@ class Judge:
         tolerance = allowance * self._run.eps
         # Sizes measured further from the root are usually larger, so failing against them is failing.
         old, where = self._sizes, self._sized_at
-        if old is not None and where is not None and not within_rounding(point, old, tolerance):
-            if (abs(point.x) <= abs(where) * 2).all():
-                return None
+        failing = old is not None and not within_rounding(point, old, tolerance)
+        if failing and where is not None and (abs(point.x) <= abs(where) * 2).all():
+            return None
         sizes = self._sizes_at(point)
         if not within_rounding(point, sizes, tolerance) or self._was_rejected(point):
             return None
+        if self._run.provisional:
+            return Verdict(Status.CONVERGED, point)
         if carried and (
             verdict := regular.confirm(self._run, point, sizes, carried.correction, self._trail.peak)
         ):
@@ -122,7 +116,7 @@ class Judge:
         from broyden_cli.solver import singular
 
         try:
-            return singular.examine(self._run, point, self._trail.peak)
+            return singular.examine(self._run, point, sizes, self._trail.peak)
         except Rejected as rejected:
             self._rejected, self.objection = point, str(rejected)
             return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 
+from broyden_cli.linalg.vectors import norm
 from broyden_cli.steps.site import NoStep, Site, Trial, newton_direction
 from broyden_cli.updates.base import Approximation
 
@@ -53,4 +54,29 @@ class LineSearch:
             growth = float(min(trial.site.norm / site.norm, 1e100))
             best = length**2 / max(growth**2 - 1 + 2 * length, 1e-300)
             length, tries = min(max(best, length / 10), length / 2), tries + 1
+        raise NoStep
+
+
+class ErrorOrientedSearch:
+    """Backtracks until the next correction, with the same B, is shorter than this one (Deuflhard, 2004).
+
+    The test is blind to the scaling of the equations, so it follows Newton's path where ‖F‖ must rise.
+    """
+
+    def __init__(self) -> None:
+        self._length = 1.0
+
+    def advance(self, site: Site, model: Approximation, fresh: bool) -> Trial:
+        p = newton_direction(model.solve, site)
+        size, length = norm(p), min(1.0, 4 * self._length)
+        while length > SHORTEST:
+            trial = site.reach(p, length)
+            length = trial.length or length
+            following = -model.solve(trial.site.f)
+            if norm(following) <= size * (1 - length / 100):
+                self._length = length
+                return trial
+            bend = norm(following - p * (1 - length))
+            best = float(size / bend) * length**2 / 2 if bend > 0 else 0.0
+            length = min(max(best, length / 10), length / 2)
         raise NoStep

@@ -1,0 +1,185 @@
+"""Newton's method in high precision, to tell a root from what only looks like one in doubles.
+
+At a true root, even a multiple one, residuals and steps shrink together. Along an asymptote the steps keep
+their length, near a pole they grow, and towards a 0/0 a divisor collapses.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from broyden_cli.linalg.factorize import factor
+from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
+from broyden_cli.linalg.vectors import finite, log, norm, ratio
+from broyden_cli.model.inspection import divisors, has_divisors
+from broyden_cli.model.precise import with_digits
+from broyden_cli.solver.evidence import Objection, Rejected, is_far_below_start, is_nearby, typical
+from broyden_cli.solver.linearised import Linearised
+from broyden_cli.solver.run import Run
+
+RESIDUAL_FALL, STEP_FALL = 1e-3, 0.3
+"""How far both must shrink before the point counts as a root."""
+STALL = 0.7
+"""A step that leaves this share of the residual has met the floor that rounded constants set."""
+MOST_STEPS = 8
+LONGER, SHORTER = (1, 2, 3, 4, 6), (0.5, 0.49999, 1 / 3, 0.25)
+"""Newton's step is k times too short for a k-fold root, and twice too long for the edge of a sqrt."""
+FULLY_POLISHED = 8
+"""Up to this many unknowns, polishing goes on until every digit of the answer is right."""
+LARGEST_EXACT_SOLVE = 60
+"""Up to this many unknowns, linear algebra in high precision takes well under a second."""
+
+
+class _State(NamedTuple):
+    x: np.ndarray
+    f: np.ndarray
+    merit: Any
+    """The norm of the residuals, each over the size of its terms."""
+
+
+class Polish:
+    def __init__(self, run: Run, x: np.ndarray, peak: np.ndarray) -> None:
+        self._run, self._peak = run, peak
+        # Five times the working digits, and more if terms as large as x⁴ may cancel.
+        magnitude = max((abs(log(abs(value))) for value in x if value), default=0.0)
+        digits = (4 * min(magnitude, 700) - 5 * log(run.eps)) / math.log(10)
+        self._system = system = run.system.in_arithmetic(with_digits(40 * math.ceil(digits / 40 - 0.3)))
+        self._eps, self._scale = system.arithmetic.eps, system.arithmetic.array(typical(x, peak))
+        x = self._defined_near(system.arithmetic.array(x))
+        self._sizes = self._sizes_at(x)
+        self._rows = reciprocal(self._sizes)
+        self._first = self._state(x)
+
+    def root(self) -> tuple[np.ndarray, np.ndarray]:
+        """The polished point and its error, in working precision. Raises `Rejected` if there is no root."""
+        first = self._first
+        linear = self._linearised(first.x)
+        if (abs(linear.shortest(self._sizes * self._eps)) > self._scale * self._eps**0.5 * 1e5).any():
+            raise Rejected(Objection.FLAT)
+        if first.merit <= self._eps * 1e3:
+            return self._as_working(first.x, first.x * 0)
+        step = linear.shortest(first.f)
+        if is_nearby(step, first.x, self._peak):
+            last, error = self._converge(step)
+        else:
+            # A direction in which F hardly changes leaves x uncertain, but the point may be a root even so.
+            firm = linear.shortest_strong(first.f)
+            if not is_nearby(firm, first.x, self._peak):
+                raise Rejected(Objection.FLAT)
+            last, error = self._settle_for(self._advance(first, firm), firm), abs(step)
+        if last.merit > self._eps**0.5 and linear.weak_direction() is not None and self._recedes(last):
+            raise Rejected(Objection.RECEDING)
+        return self._as_working(last.x, error)
+
+    def _converge(self, first_step: np.ndarray) -> tuple[_State, np.ndarray]:
+        first = state = self._first
+        step, found = first_step, None
+        others = self._scale * (ratio(first_step, self._scale).max() / 1e6)
+        shrunk = np.maximum(abs(first_step) * STEP_FALL, others)
+        for _ in range(MOST_STEPS):
+            before, state = state, self._advance(state, step)
+            if state.merit > before.merit * STALL:
+                return found or (self._settle_for(state, step), abs(state.x - first.x) + abs(first_step) * 2)
+            exact = state.merit <= self._eps * 1e3
+            step = step * 0 if exact else self._linearised(state.x).shortest(state.f)
+            if state.merit <= first.merit * RESIDUAL_FALL and (abs(step) <= shrunk).all():
+                if not is_nearby(state.x - first.x, first.x, self._peak):
+                    break
+                self._refuse_hole(state.x, step * 2 + (before.x - state.x) * self._run.eps)
+                found = state, abs(step) * max(LONGER)
+                if len(step) > FULLY_POLISHED or (found[1] <= self._scale * self._run.eps / 4).all():
+                    break
+        if found is None:
+            raise Rejected(Objection.RECEDING)
+        return found
+
+    def _advance(self, state: _State, step: np.ndarray) -> _State:
+        """The best of a few lengths of the step."""
+        best = state
+        for lengths in (LONGER, SHORTER):
+            for length in lengths:
+                there = self._state(self._system.within_bounds(state.x - step * length))
+                if there.merit < best.merit:
+                    best = there
+                elif best is not state or lengths is LONGER:
+                    break
+            if best.merit < state.merit * STALL:
+                break
+        return best
+
+    def _settle_for(self, state: _State, step: np.ndarray) -> _State:
+        """No exact root is near, but there is one if the constants change in their last digit."""
+        run = self._run
+        leftover = ratio(state.f, self._sizes_at(state.x)).max()
+        if leftover > run.eps * 2 or not is_far_below_start(run, run.system.arithmetic.array(state.f)):
+            raise Rejected(Objection.LEFT_OVER)
+        self._refuse_hole(state.x, step)
+        return state
+
+    def _refuse_hole(self, x: np.ndarray, remaining: np.ndarray) -> None:
+        """Towards a 0/0, some divisor shrinks along with the distance that remains."""
+        if has_divisors(self._system):
+            self._count(6)
+            here = divisors(self._system, x)
+            change = ratio(divisors(self._system, x - remaining) - here, abs(here))
+            if (change[change == change] > 0.1).any():
+                raise Rejected(Objection.HOLE)
+
+    def _recedes(self, state: _State) -> bool:
+        """Whether a combination of the equations, too faint for doubles to see, fades along an asymptote."""
+        if len(state.x) > LARGEST_EXACT_SOLVE:
+            return False
+        lengths = []
+        for _ in range(4):
+            matrix = scaled(self._jacobian(state.x), self._rows, self._scale)
+            self._run.count_factorization(matrix, 500 * len(state.x))
+            try:
+                step = factor(matrix).solve(state.f * self._rows)
+            except SingularMatrix:
+                return False
+            lengths.append(abs(step).max())
+            if any(later < earlier * 0.9 for earlier, later in pairwise(lengths)) or lengths[-1] < 1e-8:
+                return False
+            before, state = state, self._state(self._system.within_bounds(state.x - step * self._scale))
+            if not state.merit < before.merit * STALL:
+                return False
+        return True
+
+    def _defined_near(self, x: np.ndarray) -> np.ndarray:
+        """On the edge of a domain, x may be defined only by grace of rounding. Then take a neighbour."""
+        for nudge in (0, -4, 4):
+            moved = x + x * (self._run.eps * nudge)
+            self._count(1)
+            if finite(self._system.residual(moved)).all():
+                return moved
+        raise Rejected(Objection.HOLE)
+
+    def _count(self, passes: float) -> None:
+        self._run.check_clock()
+        self._run.count_pass(passes * (10 + self._system.plan.terms * 15 / self._run.pass_work))
+
+    def _state(self, x: np.ndarray) -> _State:
+        self._count(1)
+        f = self._system.residual(x)
+        return _State(x, f, norm(f * self._rows))
+
+    def _sizes_at(self, x: np.ndarray) -> np.ndarray:
+        self._count(4)
+        return self._system.sizes(x)
+
+    def _jacobian(self, x: np.ndarray) -> np.ndarray:
+        jacobian = finite_part(self._system.jacobian(x))
+        self._run.count_jacobian(jacobian)
+        self._run.work += self._system.plan.terms * 60 + jacobian.size * 15
+        return jacobian
+
+    def _linearised(self, x: np.ndarray) -> Linearised:
+        return Linearised(self._run, self._jacobian(x), self._scale)
+
+    def _as_working(self, x: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        working = self._run.system
+        return working.within_bounds(working.arithmetic.array(x)), working.arithmetic.array(error)
