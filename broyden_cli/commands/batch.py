@@ -18,6 +18,7 @@ from broyden_cli.commands.loading import Loader, resume_garbage_collection
 from broyden_cli.commands.options import all_rows_option, output_options, problem_options, solver_options
 from broyden_cli.commands.output import Output, tell
 from broyden_cli.report.batch import batch_document
+from broyden_cli.report.csv_format import Numeral
 from broyden_cli.report.document import Paragraph, Styled
 from broyden_cli.report.files import is_special
 from broyden_cli.report.json_format import SCHEMA, Encoded
@@ -80,7 +81,9 @@ def batch(
             output.write(
                 document=lambda: summary,
                 record=lambda: {"schema": SCHEMA, "runs": map(Encoded, store.lines(jobs))},
-                rows=lambda: run_rows(map(json.loads, store.lines(jobs)), extra=["unknowns"]),
+                rows=lambda: run_rows(
+                    (json.loads(line, parse_float=Numeral) for line in store.lines(jobs)), extra=["unknowns"]
+                ),
             )
     if output.path:
         tell(summary)

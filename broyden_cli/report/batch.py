@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 
 from broyden_cli.report.document import Column, Document, Heading, Paragraph, Styled, Table, elide
@@ -11,7 +12,7 @@ from broyden_cli.report.verdicts import status_cell
 from broyden_cli.studies.batch_jobs import CRASHED, INVALID, Outcome
 from broyden_cli.studies.batch_summary import solved_by_all, standings
 
-MOST_FAILURES = 40
+MOST_FAILURES = 100
 LONGEST_PATH = 48
 LONGEST_MESSAGE = 300
 
@@ -24,7 +25,7 @@ def batch_document(outcomes: Sequence[Outcome], labels: Sequence[str], all_rows:
     ]
     listed = outcomes if all_rows else [run for run in outcomes if not run.solved]
     if listed:
-        document += [Heading("Runs" if all_rows else "Failures"), *_runs(listed, len(labels) > 1, all_rows)]
+        document += _runs(listed, len(labels) > 1, all_rows)
     return document
 
 
@@ -55,9 +56,12 @@ def _summary(outcomes: Sequence[Outcome], labels: Sequence[str]) -> Document:
 
 
 def _runs(runs: Sequence[Outcome], several_methods: bool, all_rows: bool) -> Document:
+    shared = os.path.commonprefix([run.file.split(os.sep)[:-1] for run in runs])
+    folder = "".join(part + os.sep for part in shared)
+    heading = Heading(("Runs" if all_rows else "Failures") + (f" in {folder}" if folder else ""))
     runs, gaps = elide(runs, None if all_rows else MOST_FAILURES, "failures")
     columns = [
-        Column("file", [clip(run.file, LONGEST_PATH) for run in runs], left=True),
+        Column("file", [clip(run.file.removeprefix(folder), LONGEST_PATH) for run in runs], left=True),
         Column("method", [run.label if several_methods else "" for run in runs], left=True),
         Column("status", [status_cell(run.status) for run in runs], left=True),
         Column("steps", [str(run.iterations) for run in runs], expendable=1),
@@ -69,7 +73,7 @@ def _runs(runs: Sequence[Outcome], several_methods: bool, all_rows: bool) -> Doc
         Paragraph(text, Styled(f"{status}: ", "red"), tight=index > 0)
         for index, (status, text) in enumerate(reasons)
     ]
-    return [Table([column for column in columns if any(column.cells)], gaps), *remarks]
+    return [heading, Table([column for column in columns if any(column.cells)], gaps), *remarks]
 
 
 def _reason(run: Outcome) -> str:

@@ -14,7 +14,7 @@ from broyden_cli.report.numbers import duration, fitted, scientific, significant
 from broyden_cli.report.records import result_record
 from broyden_cli.report.runs import run_rows
 from broyden_cli.report.text import plural
-from broyden_cli.report.verdicts import status_cell
+from broyden_cli.report.verdicts import size_in_words, status_cell
 from broyden_cli.studies.compare import Comparison, Run
 
 _COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
@@ -29,10 +29,10 @@ class CompareReport(NamedTuple):
     def document(self) -> Document:
         runs = self.comparison.runs
         first = runs[0].result
-        size = f"{plural(first.equations, 'equation')} in {plural(len(first.x), 'unknown')}"
+        size = size_in_words(first.equations, len(first.x))
         letters = string.ascii_letters
         keys = [Styled(letters[i % len(letters)], _COLOURS[i % len(_COLOURS)]) for i in range(len(runs))]
-        key = "F residuals, J Jacobians, LU factorizations; efficiency is ln(order) per evaluation."
+        key = "F residuals, J Jacobians, LU factorizations, eff. ln(order) per evaluation"
         return [
             Heading(first.problem),
             Paragraph(size, style="dim", tight=True),
@@ -85,12 +85,12 @@ class CompareReport(NamedTuple):
         if not comparison.solved:
             return [*document, Paragraph("No method solved the problem.", style="bold red")]
         best, fastest = comparison.best, min(comparison.solved, key=lambda run: run.seconds)
-        unknowns = len(fastest.result.x)
-        text = (
-            f"{_names(best)}, with {plural(best[0].work, 'evaluation')} of F, counting a Jacobian as "
-            f"{unknowns:,}. Fastest: {fastest.label}."
-        )
-        return [*document, Paragraph(text, Styled("* Least work: ", "bold"))]
+        least = f"{_names(best)} ({plural(best[0].work, 'evaluation')} of F, a Jacobian counting as n)"
+        return [
+            *document,
+            Paragraph(least, Styled("* Least work: ", "bold")),
+            Paragraph(fastest.label, Styled("  Least time: ", "bold"), tight=True),
+        ]
 
     def _roots(self) -> list[str]:
         if self.comparison.roots < 2:
@@ -108,9 +108,8 @@ class CompareReport(NamedTuple):
         """One line for each reason, since several methods often share one."""
         names_by_reason: dict[str, list[str]] = {}
         for name, reason in self.comparison.left_out.items():
-            names_by_reason.setdefault(
-                " ".join("it" if word == name else word for word in reason.split()), []
-            ).append(name)
+            shared = " ".join("it" if word == name else word for word in reason.split())
+            names_by_reason.setdefault(shared, []).append(name)
         return [f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items()]
 
 

@@ -79,7 +79,7 @@ def _view(anchors: np.ndarray, iterates: np.ndarray) -> tuple[np.ndarray, np.nda
     centre, spread = anchors.mean(axis=0), np.ptp(anchors, axis=0)
     scale = np.where(spread > 1e-6 * abs(centre), spread, np.where(centre != 0, abs(centre), 1.0))
     near = np.vstack([anchors, iterates[(abs(iterates - centre) <= FARTHEST_DETOUR * scale).all(axis=1)]])
-    margin = 0.25 * np.maximum(np.ptp(near, axis=0), scale)
+    margin = 0.35 * np.maximum(np.ptp(near, axis=0), scale)
     return near.min(axis=0) - margin, near.max(axis=0) + margin
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
@@ -26,6 +27,8 @@ class Numeral(str):
 
 
 def _cell(value: Any, encoding: str) -> str:
+    if isinstance(value, float):
+        return float.__repr__(value) if math.isfinite(value) else ""
     if isinstance(value, Numeral):
         return value
     if isinstance(value, str):

@@ -17,7 +17,7 @@ MOST_JOINED = 4
 """With more curves than this, the dots that join their points only hide them."""
 SLOW_RUN = 4
 """A run that takes this many times the median number of steps leaves the window at its right edge."""
-HIGHEST_CLIMB = 6
+HIGHEST_CLIMB = 4
 """Decades above the start at which a diverging run leaves the window at its top."""
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,9 +27,14 @@ class Selection(NamedTuple):
     def size(self) -> int:
         return self.blocks[-1].span.stop
 
-    def labels(self) -> list[str]:
+    def labels(self) -> Iterator[str]:
         """A name, such as `u[3]`, for every entry."""
-        return [block.label(block.offset + i) for block in self.blocks for i in range(block.size)]
+        for block in self.blocks:
+            ranges = (
+                map(str, range(a, a + count)) for a, count in zip(block.first, block.shape, strict=True)
+            )
+            for indices in product(*ranges):
+                yield f"{block.name}[{','.join(indices)}]" if indices else block.name
 
 
 def select(system: System, names: Sequence[str] = ()) -> Selection:

@@ -12,7 +12,7 @@ from broyden_cli.report.records import exportable, result_record
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.solution import solution_tables
 from broyden_cli.report.text import plural
-from broyden_cli.report.verdicts import status_cell
+from broyden_cli.report.verdicts import size_in_words, status_cell
 from broyden_cli.solver.rates import describe
 from broyden_cli.solver.result import Result
 
@@ -30,7 +30,7 @@ class SolveReport(NamedTuple):
 
     def document(self) -> Document:
         result, selection = self.result, self.selection
-        size = f"{plural(result.equations, 'equation')} in {plural(len(result.x), 'unknown')}"
+        size = size_in_words(result.equations, len(result.x))
         precision = f", {result.digits:,} digits" if result.digits else ""
         values = selection.values(result.x)
         return [
@@ -52,7 +52,7 @@ class SolveReport(NamedTuple):
 
     def iteration_rows(self) -> Iterator[Sequence[Any]]:
         result, selection = self.result, self.selection
-        labels = selection.labels() if self._has_iterates() else []
+        labels = list(selection.labels()) if self._has_iterates() else []
         yield ["iteration", *labels, *_CSV_FIELDS]
         for row in result.history:
             point: Any = (

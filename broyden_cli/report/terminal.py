@@ -1,7 +1,7 @@
 """A `Document` as text that fits the page: coloured on a terminal, plain anywhere else.
 
 Layout is done here and rich only paints it. Its own tables would cut digits off a number to make it fit,
-and importing its console is a tenth of a small solve, which plain output need not pay.
+and importing its console would add a tenth to the time of a small solve.
 """
 
 from __future__ import annotations
@@ -40,19 +40,18 @@ Line = Sequence[Styled]
 
 def write_text(document: Document, stream: TextIO) -> None:
     lines = Page(page_width(stream), encoding_of(stream)).lines(document)
-    if not wants_colour(stream):
-        stream.write("".join("".join(span.text for span in line).rstrip() + "\n" for line in lines))
-        return
+    show = _painted if wants_colour(stream) else _plain
+    stream.write("".join(show(line).rstrip() + "\n" for line in lines))
 
-    from rich.console import Console
-    from rich.segment import Segment, Segments
+
+def _plain(line: Line) -> str:
+    return "".join(span.text for span in line)
+
+
+def _painted(line: Line) -> str:
     from rich.style import Style
 
-    segments = []
-    for line in lines:
-        segments += [Segment(text, Style.parse(style) if style else None) for text, style in line]
-        segments.append(Segment.line())
-    Console(file=stream, force_terminal=True).print(Segments(segments), crop=False, end="")
+    return "".join(Style.parse(style).render(text) if style else text for text, style in line)
 
 
 def is_terminal(stream: TextIO | None) -> bool:

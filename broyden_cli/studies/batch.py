@@ -9,6 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Protocol
 
+from broyden_cli.errors import refusal
 from broyden_cli.studies.batch_jobs import Finished, Job
 from broyden_cli.studies.batch_pool import Pool
 
@@ -43,7 +44,10 @@ class ThisMachine:
         return self._threads.submit(self._pool.run, job)
 
     def collect(self, job: Job, future: Future[Finished]) -> Finished:
-        return future.result()
+        try:
+            return future.result()
+        except OSError as error:
+            raise refusal(f"cannot start a worker: {error}", fix="use fewer --jobs") from None
 
     def close(self) -> None:
         self._pool.stop()

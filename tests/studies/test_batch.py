@@ -38,9 +38,7 @@ def test_a_bad_file_costs_one_run_and_failures_are_listed(tmp_path):
         write(tmp_path / "in" / f"{name}.yaml", text)
     run = broyden("batch", "in", "--methods", "newton", "--plot", "profile.svg")
     assert run.exit_code == 1 and "Solved 1 of 3 runs" in run.stdout
-    assert (
-        "invalid: in/bad.yaml:2" in run.stdout and "in/none.yaml" in run.stdout and "fine" not in run.stdout
-    )
+    assert "invalid: in/bad.yaml:2" in run.stdout and "none.yaml" in run.stdout and "fine" not in run.stdout
     assert "Performance profiles on 3 problems" in (tmp_path / "profile.svg").read_text()
 
 

@@ -63,7 +63,7 @@ def test_the_report_marks_the_best_and_draws_each_curve():
 
 def test_different_roots_are_pointed_out():
     problem = "variables: {x: 1.4}\nequations: [sin(x) = 0]"
-    text = broyden("compare", "-", "--methods", "newton,newton:jacobian=identity", input=problem).stdout
+    text = broyden("compare", "-", "--methods", "newton,good:jacobian=identity", input=problem).stdout
     assert "different roots" in text and "3.14159" in text
 
 
