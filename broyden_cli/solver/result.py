@@ -84,6 +84,51 @@ class Attempt:
 
 
 @dataclass(frozen=True)
+class Certificate:
+    """A proof that exactly one root lies within `radii` of a point, or else the `reason` for having none."""
+
+    radii: np.ndarray | None = None
+    reason: str | None = None
+
+    @property
+    def proved(self) -> bool:
+        return self.radii is not None
+
+    @property
+    def radius(self) -> float | None:
+        """No unknown is further than this from the root."""
+        return None if self.radii is None else max(self.radii.tolist())
+
+
+@dataclass(frozen=True)
+class TheoryRow:
+    """Iterate k, and the matrix B and step s that lead on from it. Matrices are measured in Frobenius's norm."""
+
+    error: float | None = None
+    """‖x − x*‖."""
+    dennis_more: float | None = None
+    """‖(B − J(x*))s‖/‖s‖, which tends to zero exactly when convergence is superlinear."""
+    matrix_error: float | None = None
+    """‖B − J(x*)‖, which need not."""
+    correction: float | None = None
+    """The change from the previous B to this one."""
+    condition: float | None = None
+    """B's largest singular value over its smallest."""
+
+
+@dataclass(frozen=True)
+class Theory:
+    """What the convergence theory speaks of, with a row for each row of the history."""
+
+    rows: tuple[TheoryRow, ...]
+    reference: str | None
+    """Where x* came from: `solution` or `polished`. None if no root is known."""
+    efficiency_index: float | None
+    orders: dict[str, float]
+    """The R-orders that `good`, `adjoint` and `newton` are known to reach at a simple root of this size."""
+
+
+@dataclass(frozen=True)
 class Result:
     """The answer, or on a failure the best point seen, with the evidence for it."""
 
@@ -116,6 +161,8 @@ class Result:
     """Every iterate, kept only in high precision or when `theory` is set."""
     matrices: tuple[np.ndarray, ...] = ()
     """When `theory` is set, the approximate Jacobian behind each step: entry k led to iterate k + 1."""
+    theory: Theory | None = None
+    certificate: Certificate | None = None
 
     @property
     def solved(self) -> bool:
