@@ -15,6 +15,7 @@ from broyden_cli.language.syntax import (
     Element,
     Name,
     Node,
+    Number,
     Previous,
     Range,
     Reduction,
@@ -42,6 +43,8 @@ class Checker:
 
     def value(self, node: Node, indices: frozenset[str], fixed: str) -> None:
         """Check a node that must give a number."""
+        if isinstance(node, Number):
+            return
         if isinstance(node, Name):
             self._name(node, indices, fixed)
         elif isinstance(node, Element):
@@ -162,7 +165,17 @@ class Checker:
             factors := _split(name, {*indices, *self.scope.scalars, "pi"})
         ):
             return f"did you mean `{'*'.join(factors)}`?"
-        return did_you_mean(name, known) or "add it under `variables` or `parameters`"
+        if similar := did_you_mean(name, known):
+            return similar
+        fix = "add it under `variables` or `parameters`"
+        if not name.isascii():
+            import unicodedata
+
+            letter = next(letter for letter in name if not letter.isascii())
+            return f"{fix}; `{letter}` is {unicodedata.name(letter, 'not ASCII').lower()}"
+        if not fixed and self.source.text.partition("=")[0].strip() == name:
+            return f"{fix}; to name the equation, write `{name}:`"
+        return fix
 
     def _fault(self, node: Node | Range, cause: str, fix: str = "") -> None:
         if cause not in self.reported:

@@ -29,7 +29,7 @@ class Declaration:
         self.key = key
         self.name, self.range_count = _split_key(key)
         self.fields: dict[str, Item] = {}
-        self.patches: list[tuple[tuple[int, ...], Source]] = []
+        self.patches: tuple[tuple[tuple[int, ...], Source], ...] = ()
         self.indices: frozenset[str] = _NO_INDICES
         self.used: set[str] = set()
         """The declared names that its formulas mention."""
@@ -37,8 +37,11 @@ class Declaration:
     @property
     def rank(self) -> int:
         """The number of its indices: one for each range, or else as many as its lists have."""
-        ranks = (rank_of(item) for field, item in self.fields.items() if field != "solution")
-        return self.range_count or max(ranks, default=0)
+        rank = self.range_count
+        for field, item in self.fields.items():
+            if not isinstance(item, Source) and not self.range_count and field != "solution":
+                rank = max(rank, rank_of(item))
+        return rank
 
     def ranges(self, scope: Scope) -> tuple[Range, ...]:
         """Parse the ranges of the key. Their indices can then be used in the values."""
@@ -69,10 +72,12 @@ class Declaration:
 def _split_key(key: Source) -> tuple[str, int]:
     """The name in a key such as `w[i in 1..n, 1..m]`, and the number of ranges after it."""
     text = key.text
-    if text.isascii() and text.isidentifier() and len(text) <= MAX_NUMBER_LENGTH:
+    if len(text) > MAX_NUMBER_LENGTH:
+        raise fault_at(key, f"this is longer than the limit of {MAX_NUMBER_LENGTH:,} characters for a name")
+    if text.isascii() and text.isidentifier():
         return text, 0
     name = re.split(r"[\[(]", text, maxsplit=1)[0].strip()
-    if not (name.isascii() and name.isidentifier() and len(name) <= MAX_NUMBER_LENGTH):
+    if not (name.isascii() and name.isidentifier()):
         from broyden_cli.language.typography import is_name
 
         name = name.strip("“”‘’")

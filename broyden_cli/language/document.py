@@ -17,7 +17,7 @@ from broyden_cli.language.limits import MAX_ALIAS_EXPANSION, MAX_NESTING
 from broyden_cli.language.problem import Source
 from broyden_cli.language.suggest import quoted
 
-TOO_DEEP = f"lists and mappings are nested deeper than the limit of {MAX_NESTING} levels"
+_TOO_DEEP = f"lists and mappings are nested deeper than the limit of {MAX_NESTING} levels"
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")}
@@ -39,7 +39,13 @@ def load_document(text: str, file: str) -> Item:
 def compose(text: str, file: str) -> Item:
     """The items of a text as it stands. Raises `yaml.YAMLError` if it is not YAML."""
     masked = mask_flow_collections(text)
-    return _Composer(masked, file).document()
+    try:
+        return _Composer(masked, file).document()
+    except yaml.MarkedYAMLError as error:
+        # libyaml reads ahead, and newer versions may meet their own limit on nesting before ours is met.
+        if "nesting" in (error.problem or "") and error.problem_mark:
+            raise refusal(_TOO_DEEP, Location(file, error.problem_mark.line + 1)) from None
+        raise
 
 
 class _Composer:
@@ -68,7 +74,7 @@ class _Composer:
                 size += len(event.value) + 1
             elif kind is yaml.SequenceStartEvent or kind is yaml.MappingStartEvent:
                 if len(stack) == MAX_NESTING:
-                    raise fault_at(self.place(event), TOO_DEEP)
+                    raise fault_at(self.place(event), _TOO_DEEP)
                 stack.append((event, siblings, size))
                 siblings = []
                 size += 1

@@ -23,10 +23,10 @@ is_plain_number = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]{1,99})?(?:[eE][+-]?[0-9]{
 """Recognises the numbers that need no parsing."""
 
 _TRIAL_LENGTH = 200_000
-"""Of a longer text, this much is parsed first, so that runaway nesting is refused before it is all split up."""
+"""Of a longer text this much is parsed first, to refuse runaway nesting before all of it is split up."""
 
 _LEVELS_PER_BRACKET = 8
-"""The most that one level of the parser adds to the height of a tree: a call, a sum, a product."""
+"""The most that one level of the parser adds to the height of a tree, with a call, a sum, a product..."""
 
 _UNIT = "(?:[kmcMG]?(?:m|s|g|K|N|J|W|V|A|L|Pa|Hz|mol|eV)|C|F|H|T|h|min|bar|atm|rad|deg)"
 _QUANTITY = rf"[-+]?[\d.]+(?:[eE][-+]?\d+)? +{_UNIT}(?:[ */()^\d²³·-]+{_UNIT}?)*+"

@@ -10,6 +10,7 @@ import yaml
 
 from broyden_cli.language.document import compose
 from broyden_cli.language.items import Item, Items, Pairs, fault_at, part
+from broyden_cli.language.limits import MAX_NESTING
 from broyden_cli.language.problem import Source
 
 _WRAPPED_WIDTH = 50
@@ -42,7 +43,7 @@ def _physical_lines(source: Source) -> list[Source]:
 
 def _has_equals(text: str) -> bool:
     """Whether a line holds the `=` of an equation, as opposed to one in a condition or a range."""
-    return bool(_EQUALS.search(re.sub(r"\b(?:if|for)\b.*?(?:\belse\b|$)", "", text)))
+    return "=" in text and bool(_EQUALS.search(re.sub(r"\b(?:if|for)\b.*?(?:\belse\b|$)", "", text)))
 
 
 def _joined(lines: list[Source]) -> Source:
@@ -108,14 +109,21 @@ def _without_bullets(lines: list[Source]) -> list[Source]:
     return lines
 
 
+def _refuse_list_dashes(firsts: list[Source], in_block: bool) -> None:
+    """Refuse the dashes at the starts of equations that may have been meant to make a list."""
+    dashed = [line for line in firsts if line.text[0] in _DASHES and line.text[0] != "−"]
+    dashed = [line for line in dashed if not line.excerpt[: line.column - 1].strip()]
+    spaced = [line for line in dashed if line.text[1:2] == " "]
+    suspects = dashed if len(dashed) == len(firsts) and not in_block else spaced
+    if suspects:
+        fix = "for a list, start every line with a plain `- ` and use no `|`; for a minus, write `(-x)`"
+        raise fault_at(suspects[0], "this dash is ambiguous: it may mark a list or be a minus sign", fix)
+
+
 def equation_lines(source: Source) -> list[tuple[str | None, Source]]:
     """The equations of a block of text, each with its name if it has one."""
     groups = list(_statements(_without_bullets(_physical_lines(source)), one_item=False))
-    firsts = [group[0] for group in groups]
-    below_key = firsts and not firsts[0].excerpt[: firsts[0].column - 1].strip()
-    if below_key and all(line.text[0] in _DASHES for line in firsts):
-        fix = "for a list, start each line with a plain `- ` and leave out any `|`; for a minus, write `- -x`"
-        raise fault_at(firsts[0], "this dash is ambiguous: it may mark a list or be a minus sign", fix)
+    _refuse_list_dashes([group[0] for group in groups], in_block=source.column == 1)
     named: list[tuple[str | None, Source]] = []
     for first, *rest in groups:
         label = _LABEL.match(first.text)
@@ -132,7 +140,7 @@ def item_lines(source: Source) -> list[Source]:
     lines = _physical_lines(source)
     if not any(_has_equals(line.text) for line in lines[1:]):
         for above, line in pairwise(lines):
-            stray_item = line.text.startswith("- ") and not above.text.endswith(_UNFINISHED)
+            stray_item = line.text[0] == "-" and not above.text.endswith(_UNFINISHED)
             if (
                 stray_item
                 and len(above.excerpt) < _WRAPPED_WIDTH
@@ -140,7 +148,7 @@ def item_lines(source: Source) -> list[Source]:
             ):
                 cause = "this dash is ambiguous: it is indented like a minus that continues the line above"
                 raise fault_at(
-                    line, cause, "line it up with the other dashes, or end the line above with the minus"
+                    line, cause, "make it an item of its own, or end the line above with the minus"
                 )
     return [_joined(group) for group in _statements(lines, one_item=True)]
 
@@ -171,6 +179,8 @@ def _outside_brackets(text: str, signs: str) -> Iterator[int]:
         depth += (found[0] in "([{") - (found[0] in ")]}")
         if depth == 0 and found[0] in signs:
             yield found.start()
+        elif depth > MAX_NESTING:
+            return
 
 
 def _pieces(line: Source) -> Iterator[Source]:

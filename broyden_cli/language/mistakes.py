@@ -26,6 +26,7 @@ _FIXES = {
     "..": "a range belongs after `for`, as in `x[i] = 0 for i in 1..n`",
     "in": "write `for i in 1..n`",
     "for": "`for` ends an equation or stands in `sum(...)`; an array is declared as `t[i in 1..n]`",
+    "and": "put each equation on its own line",
     "if": "write `a if condition else b`",
     ",": "put a list in brackets, as in `[1, 2]`, and each equation on its own line",
     "=": "an equation has one `=`, and a value has none",
@@ -53,6 +54,8 @@ def explain(cursor: Cursor, opened: int | None) -> InputError:
         if before in _OPERATORS or before in CLOSING:
             return cursor.fault(f"something is missing between `{before}` and `{token}`")
         return cursor.fault(f"this `{token}` closes nothing", "remove it, or add its opening bracket")
+    if token == "." and cursor.tokens[i + 1].lower() in ("inf", "nan"):
+        return cursor.fault("a value must be a finite number", "for no bound, leave out `min` or `max`")
     if token == before == "/":
         return cursor.fault("`//` is not an operator", "write `floor(a/b)`, or `#` for a comment", i - 1)
     if token[0] in DIGITS:

@@ -61,7 +61,7 @@ def _patch(declaration: Declaration, indices: tuple[int, ...], value: Source, wh
     if len(indices) != declaration.rank:
         takes = counted(declaration.rank, "index", "indices") if declaration.rank else "no index"
         raise fault_at(whole, f"`{declaration.name}` takes {takes}")
-    declaration.patches.append((indices, value))
+    declaration.patches += ((indices, value),)
 
 
 def _replace(declaration: Declaration, field: str, item: Item) -> None:

@@ -8,13 +8,13 @@
     condition  = comparisons of sums, joined by "or", "and" and "not"
     loops      = "for" name "in" sum ".." sum {"," name "in" sum ".." sum} ["if" condition]
 
-`sum`, `product` and `factor` see every token of a large file, so they index the tokens directly.
+`sum`, `_product` and `factor` see every token of a large file, so they index the tokens directly.
 """
 
 from __future__ import annotations
 
 from broyden_cli.language import words
-from broyden_cli.language.functions import COMPARISONS, KEYWORDS, negative
+from broyden_cli.language.functions import COMPARISONS, KEYWORDS, UNARY, negative
 from broyden_cli.language.limits import MAX_INDICES
 from broyden_cli.language.problem import Source
 from broyden_cli.language.scope import Scope
@@ -22,6 +22,7 @@ from broyden_cli.language.syntax import Call, Conditional, Name, Node, Number, P
 from broyden_cli.language.tokens import CLOSING, DIGITS, END, Cursor, is_word
 
 _AFTER_PRODUCT = frozenset(["+", "-", ",", ";", "..", END, *CLOSING.values(), *COMPARISONS, *KEYWORDS])
+_ONE_ARGUMENT = UNARY - {"log"}
 _LOGIC = frozenset([*COMPARISONS, "and", "or"])
 
 
@@ -35,6 +36,7 @@ class Parser(Cursor):
         """True while there was only arithmetic on numbers and declared scalars, which needs no checking."""
         self.mentioned: set[str] = set()
         self.inside_bars = False
+        """Between `|` and `|`, a bar after a factor closes them; elsewhere it opens a new factor."""
 
     def value(self) -> Node:
         """An expression that gives a number."""
@@ -48,14 +50,12 @@ class Parser(Cursor):
     def enclosed(self) -> Node:
         """What stands in brackets: a value, or a condition that is part of a larger one."""
         self.descend()
-        outer, self.inside_bars = self.inside_bars, False
         node = self.condition() if self.tokens[self.i] == "not" else self.sum()
         if self.tokens[self.i] != ")":
             if self.token in _LOGIC:
                 node = self.condition(node)
             if self.token == "if":
                 node = self._conditional(node)
-        self.inside_bars = outer
         self.depth -= 1
         return node
 
@@ -77,25 +77,26 @@ class Parser(Cursor):
         if tokens[first] == "-" and not self._negative_number(first):
             sign = -1
             self.i += 1
-        node = self.product()
-        token = tokens[self.i]
-        if token != "+" and token != "-" and sign == 1:
-            return node
-        terms, signs = [node], [sign]
-        while token == "+" or token == "-":
-            self.i += 1
-            signs.append(1 if token == "+" else -1)
-            terms.append(self.product())
+        terms, signs = [], []
+        while True:
+            begin = self.i
+            node = self.factor()
             token = tokens[self.i]
-        return Sum(tuple(terms), tuple(signs), self.offsets[first])
+            if token not in _AFTER_PRODUCT:
+                node = self._product(node, begin)
+                token = tokens[self.i]
+            terms.append(node)
+            signs.append(sign)
+            if token != "+" and token != "-":
+                alone = begin == first
+                return node if alone else Sum(tuple(terms), tuple(signs), self.offsets[first])
+            sign = 1 if token == "+" else -1
+            self.i += 1
 
-    def product(self) -> Node:
-        """Factors joined by `*` and `/`, or just written side by side."""
-        tokens, first = self.tokens, self.i
-        node = self.factor()
+    def _product(self, node: Node, first: int) -> Node:
+        """Factors joined by `*` and `/`, or just written side by side. The first began at token `first`."""
+        tokens = self.tokens
         token = tokens[self.i]
-        if token in _AFTER_PRODUCT:
-            return node
         factors, operators, latest = [node], "", first
         while token not in _AFTER_PRODUCT:
             if token == "*" or token == "/":
@@ -124,6 +125,14 @@ class Parser(Cursor):
         elif token[0] in DIGITS:
             node = Number(token, self.offsets[i])
             self.i = i = i + 1
+        elif token in _ONE_ARGUMENT and tokens[i + 1] == "(" and token not in self.scope.kinds:
+            self.i = i + 2
+            node = Call(token, (self.enclosed(),), self.offsets[i])
+            if tokens[self.i] != ")":
+                # A mistake, which the general rule for calls will explain.
+                self.i = i
+                return words.word(self)
+            self.i = i = self.i + 1
         elif token == "-" or token == "+":
             return self._signed()
         else:

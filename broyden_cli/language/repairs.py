@@ -7,7 +7,7 @@ import re
 import yaml
 
 from broyden_cli.errors import InputError, Location, refusal
-from broyden_cli.language.document import TOO_DEEP, compose
+from broyden_cli.language.document import compose
 from broyden_cli.language.flow import MASK, UNMASK
 from broyden_cli.language.items import Item, Items, Pairs
 from broyden_cli.language.keys import SECTION_KEYS
@@ -23,7 +23,9 @@ _TIGHT_COLON = re.compile(rf"^([ ]*(?:- +)?{_KEY}[ ]*):(?=[^\s:=])")
 _ASSIGNMENT = re.compile(rf"^([ ]*{_KEY})[ ]*:?=(?!=)[ ]*")
 _BLOCK_START = re.compile(r"(?:^ *-|:) +[|>][-+\d]{0,2} *(?:#.*)?$")
 # What YAML takes for the start of a block of text or of a list, but is the start of a formula.
-_FORMULA_START = re.compile(r"(^ *- +|: +)(\|(?![-+\d]{0,2} *(?:#|$))|[`%@])|(: +)(-)(?= +\S)")
+_FORMULA_START = re.compile(
+    r"(^ *- +|: +|[\[,] *)(\|(?![-+\d]{0,2} *(?:#|$))|[`%@])|(: +|[\[,] *)(-)(?= +\S)"
+)
 _TRAILING = re.compile(r"(?<=[]}\"'])[ ]*[;,][ ]*$")
 
 
@@ -136,13 +138,20 @@ def _outline(document: Item) -> list[object]:
     return outline
 
 
+def _follows_comment(lines: list[str], row: int) -> bool:
+    """Whether a line is indented to continue one that ends in a comment."""
+    return (
+        0 < row < len(lines)
+        and " #" in lines[row - 1].strip()
+        and _indent(lines[row]) > _indent(lines[row - 1])
+    )
+
+
 def _explained(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> InputError:
     """YAML's complaint in the user's terms, at the line that is at fault."""
     problem, context = error.problem or "", error.context or ""
     mark = error.problem_mark
-    if "nesting" in problem:
-        cause, fix = TOO_DEEP, ""
-    elif "quoted scalar" in context and "escape" not in problem:
+    if "quoted scalar" in context and "escape" not in problem:
         cause, fix, mark = "this quote is never closed", "add the closing quote", error.context_mark
     elif "escape" in problem or "hexdecimal" in problem:
         cause, fix = "in double quotes a backslash starts an escape", "use single quotes, or `/` in a path"
@@ -158,6 +167,8 @@ def _explained(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> Inpu
             "a colon cannot stand here",
             "check the indentation, and put one `name: value` on each line",
         )
+    elif "block" in context and mark and _follows_comment(lines, mark.line):
+        cause, fix = "the comment on the line above ends the value", "move the comment to the last line"
     elif "block" in context and "scalar" not in context:
         cause = "this does not line up with the entries above it"
         fix = "indent all entries of a section alike, and give each or none a dash; quote only whole values"

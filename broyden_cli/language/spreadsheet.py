@@ -22,6 +22,7 @@ _SAMPLE_LINES = 50
 _LEAST_SHARE = 0.3
 """The share of those lines that must hold a delimiter. In a short file the rest may be titles."""
 
+_NOT_A_ROW = re.compile(r'"?sep=.\W*$|```')
 _MISSING = frozenset(["", "-", "–", "—", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "missing"])
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average)\W*")
 
@@ -48,7 +49,7 @@ class Sheet:
             raise fault_at(cited, f"the data file {quoted(cited.text)} is empty")
 
     def _rows(self) -> list[Row]:
-        lines = ["" if re.match(r'"?sep=.\W*$', line) else line for line in self.lines]
+        lines = ["" if _NOT_A_ROW.match(line) else line for line in self.lines]
         if self.delimiter == " ":
             lines = [line.strip() for line in lines]
         records = csv.reader(io.StringIO("\n".join(lines)), delimiter=self.delimiter, skipinitialspace=True)

@@ -112,8 +112,6 @@ Node: TypeAlias = Number | Name | Element | Previous | Sum | Product | Call | Co
 
 def children(node: Node) -> tuple[Node, ...]:
     """The nodes directly under a node, the ends of its ranges among them."""
-    if isinstance(node, Number | Name):
-        return ()
     if isinstance(node, Sum):
         return node.terms
     if isinstance(node, Product):
@@ -126,5 +124,7 @@ def children(node: Node) -> tuple[Node, ...]:
         return (node.target,)
     if isinstance(node, Conditional):
         return node.condition, node.then, node.otherwise
+    if not isinstance(node, Reduction):
+        return ()
     ends = (end for span in node.ranges for end in (span.first, span.last))
     return node.body, *ends, *([node.condition] if node.condition else [])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cached_property
 from itertools import accumulate
 
 from broyden_cli.errors import InputError, refusal
@@ -74,6 +75,11 @@ class Cursor:
     def token(self) -> str:
         """The next token."""
         return self.tokens[self.i]
+
+    @cached_property
+    def has_comma_between_digits(self) -> bool:
+        """Whether the text may hold a decimal comma."""
+        return bool(re.search(r"\d,\d", self.source.text))
 
     def take(self, token: str) -> bool:
         """Move past the next token if it is this one."""

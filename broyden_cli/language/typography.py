@@ -57,7 +57,7 @@ _TOKEN = re.compile(
 def is_name(text: str) -> bool:
     """Whether a formula can mention this text as one name."""
     found = re.fullmatch(_NAME, text) and text[0].isidentifier()
-    return bool(found) and len(text) <= MAX_NUMBER_LENGTH and text == text.translate(_LOOK_ALIKES)
+    return bool(found) and text == text.translate(_LOOK_ALIKES)
 
 
 def tokenize(source: Source, scope: Scope) -> tuple[list[str], list[int]]:

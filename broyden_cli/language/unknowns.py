@@ -12,7 +12,7 @@ from broyden_cli.language.problem import Formula, Source, Table, Variable
 from broyden_cli.language.scope import Scope
 from broyden_cli.language.suggest import counted, did_you_mean, quoted
 from broyden_cli.language.syntax import Number, Range
-from broyden_cli.language.values import DATA_KEYS, Values, rank_of, refuse_decimal_commas
+from broyden_cli.language.values import DATA_KEYS, Values, rank_of, refuse_decimal_commas, refuse_spaced_row
 
 _FIELDS = Keys(
     start=START_ALIASES + " value",
@@ -114,6 +114,8 @@ def _shared_out(
             )
         yield from ((unknown, section) for unknown in unknowns)
     elif not isinstance(section, Items) or (len(unknowns) == 1 and unknowns[0].range_count):
+        if isinstance(section, Source) and len(unknowns) > 1:
+            refuse_spaced_row(section)
         yield from ((unknown, section) for unknown in unknowns)
     else:
         refuse_decimal_commas(section)
@@ -133,6 +135,9 @@ def _is_by_name(section: Item) -> bool:
 
 def build_variable(unknown: Declaration, values: Values) -> Variable:
     """Parse and check an unknown. One given as a list, with no ranges, is an array indexed from 1."""
+    if not unknown.rank and not unknown.patches and list(unknown.fields) == ["start"]:
+        # Nearly every unknown of a large file is of this kind.
+        return Variable(unknown.name, (), unknown.key, unknown.value("start", _PLACES["start"], values))
     ranges = unknown.ranges(values.scope)
     parsed: dict[str, Formula | Table] = {}
     for field in unknown.fields:

@@ -42,6 +42,7 @@ class Values:
     ) -> Formula | Table:
         """A value that cannot depend on unknowns. `fixed` names it in messages, as in "a start"."""
         if isinstance(item, Source):
+            _refuse_stacked_numbers(item)
             return parse_formula(item, self.scope, used, indices, fixed)
         if isinstance(item, Pairs):
             return self._column(item)
@@ -54,7 +55,8 @@ class Values:
             with self.scope.faults:
                 if is_empty(cell):
                     raise fault_at(cell, "an entry of this list is empty", "give it a value")
-                _refuse_spaced_row(cell)
+                _refuse_stacked_numbers(cell)
+                refuse_spaced_row(cell)
                 formula = parse_formula(cell, self.scope, used, fixed=fixed)
                 entries.append(formula.node.text if isinstance(formula.node, Number) else formula)
         return Table(shape, tuple(entries), item.source)
@@ -145,7 +147,7 @@ def refuse_decimal_commas(row: Items) -> None:
             raise fault_at(items[k], cause, fix + "; between entries, put a space after every comma")
 
 
-def _refuse_spaced_row(cell: Source) -> None:
+def refuse_spaced_row(cell: Source) -> None:
     """In MATLAB `[1 -2]` and `[2 k]` have two entries each; as expressions they would have one."""
     words = cell.text.split()
     operators = "+-−–*×·/^(,"
@@ -153,3 +155,11 @@ def _refuse_spaced_row(cell: Source) -> None:
     if len(words) > 1 and apart and not KEYWORDS.intersection(words):
         fix = "write `[1, -2, 3]`; within one entry, write `1 - 2` or `2*k`"
         raise fault_at(cell, "the entries of a list need commas between them", fix)
+
+
+def _refuse_stacked_numbers(text: Source) -> None:
+    """A list with a slip in its dashes reaches us as one text, and `1` above `- 2` would be -1."""
+    lines = text.text.split("\n")
+    if len(lines) > 1 and all(is_plain_number(line.strip(" -–−")) for line in lines):
+        fix = "for a list, start each line with `- `, all equally indented"
+        raise fault_at(text, "these lines would run together into one value", fix)

@@ -49,7 +49,8 @@ def word(parser: Parser) -> Node:
         fix = did_you_mean(name, [*ARGUMENT_COUNTS, "ln", *scope.arrays]) or _known_functions(name)
         raise parser.fault(f"{quoted(name)} is not a known function", fix)
     elif following == "(" and not _encloses_sum(parser, i + 1):
-        raise parser.fault(f"`{name}` is not a known function", _known_functions(name))
+        fix = "write the equation alone, as in `x^2 - 2 = 0`" if i == 0 else _known_functions(name)
+        raise parser.fault(f"`{name}` is not a known function", fix)
     if following == "[" and name != "pi":
         return _element(parser, name)
     parser.i += 1
@@ -174,15 +175,16 @@ def _call(parser: Parser, function: str) -> Node:
 
 
 def _check_count(parser: Parser, function: str, count: int, i: int) -> None:
-    from broyden_cli.language.mistakes import check_argument_commas
-
     least, most = ARGUMENT_COUNTS[function]
     name = parser.typed(i, i + 1)
     if name.lower() == "ln":
         most = 1
-    fits = least <= count <= (most or count)
-    check_argument_commas(parser, i + 1, too_many=count > (most or count) or function == "log")
-    if not fits:
+    too_many = most is not None and count > most
+    if count > 1 and parser.has_comma_between_digits:
+        from broyden_cli.language.mistakes import check_argument_commas
+
+        check_argument_commas(parser, i + 1, too_many or function == "log")
+    if too_many or count < least:
         wanted = counted(least, "argument") if most else f"{least} or more arguments"
         raise parser.fault(f"`{name}` takes {wanted}, not {count}", i=i)
 

@@ -114,6 +114,13 @@ def test_a_reading_that_may_surprise_is_noted(equation, words):
     assert words in note
 
 
+@pytest.mark.parametrize(
+    "equations", ["[- x = 1, |y| = 2]", "|\n  -x = 1\n  |y| = 2", "\n  - a: - x = 1\n  - |y| = 2"]
+)
+def test_a_formula_can_start_with_a_sign_that_yaml_reserves(equations):
+    assert equations_of(read(f"{VARIABLES}equations: {equations}")) == ["-x = 1", "abs(y) = 2"]
+
+
 def test_equations_keep_their_names_and_lines():
     problem = read(f"{VARIABLES}equations: |\n  heat balance: x = 1\n\n  y = 2")
     assert [(equation.name, equation.source.line) for equation in problem.equations] == [
@@ -151,6 +158,15 @@ def test_tight_commas_are_separators_where_all_are_alike():
         (VARIABLES + "equations:\n  -x + y = 5\n  -x*y = 6", 5, "dash is ambiguous"),
         (VARIABLES + "equations:\n  – x + y = 5\n  – x*y = 6", 5, "dash is ambiguous"),
         (VARIABLES + "equations: |\n  - x + y = 5\n  - x*y = 6", 5, "dash is ambiguous"),
+        (VARIABLES + "equations:\n  x + y = 5\n  - x*y = 6", 6, "dash is ambiguous"),
+        (VARIABLES + "equations: [\n  x - 2\n  -y - 3\n]", 6, "dash is ambiguous"),
+        (VARIABLES + "equations:\n  - x + y  # sum\n    = 5", 6, "comment"),
+        (VARIABLES + "equations: [х = 1]", 4, "cyrillic"),
+        (VARIABLES + "equations: [f1 = x - 2]", 4, "`f1:`"),
+        (CLEAN + "parameters:\n  k: .nan", 8, "finite"),
+        (CLEAN + "parameters:\n  k:\n    -1\n    -2", 9, "run together"),
+        (CLEAN + "parameters:\n  k:\n    - 1\n      - 2", 9, "run together"),
+        ("variables: [x, y]\nstart: 1 -2\n" + EQUATIONS, 2, "commas between"),
         (VARIABLES + "equations: |\n  x + y\n  - x*y = 6", 6, "continues"),
         (VARIABLES + "equations:\n  - x + y - 5\n    x*y - 6", 6, "runs on"),
         (VARIABLES + "equations:\n  - x + y = 5\n    - x*y = 6", 6, "indented"),

@@ -1,8 +1,10 @@
 """Large inputs that are real use are read, and runaway ones are refused."""
 
 import pickle
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from reading import fault, faults, read, with_equation
@@ -93,3 +95,10 @@ def test_a_clean_file_imports_nothing_that_only_untidy_ones_need():
     ).stdout.split()
     slow = {"numpy", "csv", "difflib", "typography", "repairs", "mistakes", "lines"}
     assert not slow & {module.rpartition(".")[2] for module in modules}
+
+
+def test_the_manual_states_every_limit():
+    manual = (Path(__file__).parents[2] / "docs" / "file-format.md").read_text(encoding="utf-8")
+    stated = re.findall(r"\| ([\d,]+)( MB)? \|$", manual.partition("## Limits")[2], re.MULTILINE)
+    numbers = [int(number.replace(",", "")) * (10**6 if unit else 1) for number, unit in stated]
+    assert numbers == [limit for name, limit in vars(limits).items() if name.startswith("MAX_")]
