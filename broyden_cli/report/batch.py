@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 
 from broyden_cli.report.document import Column, Document, Heading, Paragraph, Styled, Table, elide
 from broyden_cli.report.numbers import duration
@@ -56,8 +57,7 @@ def _summary(outcomes: Sequence[Outcome], labels: Sequence[str]) -> Document:
 
 
 def _runs(runs: Sequence[Outcome], several_methods: bool, all_rows: bool) -> Document:
-    shared = os.path.commonprefix([run.file.split(os.sep)[:-1] for run in runs])
-    folder = "".join(part + os.sep for part in shared)
+    folder = _shared_folder(runs)
     heading = Heading(("Runs" if all_rows else "Failures") + (f" in {folder}" if folder else ""))
     runs, gaps = elide(runs, None if all_rows else MOST_FAILURES, "failures")
     columns = [
@@ -79,3 +79,10 @@ def _runs(runs: Sequence[Outcome], several_methods: bool, all_rows: bool) -> Doc
 def _reason(run: Outcome) -> str:
     message = clip(run.message, LONGEST_MESSAGE)
     return message if run.file in message else f"{run.file}: {message}"
+
+
+def _shared_folder(runs: Sequence[Outcome]) -> str:
+    """The folder, with its closing slash, that holds every file; empty if there is none."""
+    with suppress(ValueError):  # Some paths are absolute and some are not.
+        return os.path.join(os.path.commonpath([os.path.dirname(run.file) for run in runs]), "")
+    return ""

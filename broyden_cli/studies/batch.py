@@ -50,9 +50,8 @@ class ThisMachine:
             raise refusal(f"cannot start a worker: {error}", fix="use fewer --jobs") from None
 
     def close(self) -> None:
-        self._pool.stop()
+        self._pool.dismiss()
         self._threads.shutdown(cancel_futures=True)
-        self._pool.release_idle()
 
 
 def usable_cores() -> int:

@@ -26,12 +26,12 @@ _POOL = Pool()
 """On a Dask worker, the processes that its threads share."""
 
 
-def _run_remotely(job: Job) -> Finished:
-    return _POOL.run(job)
+def _run_remotely(job: Job, owner: str) -> Finished:
+    return _POOL.run(job, owner)
 
 
-def _release_remotely() -> None:
-    _POOL.release_idle()
+def _dismiss_remotely(owner: str) -> None:
+    _POOL.dismiss(owner)
 
 
 class Cluster:
@@ -41,7 +41,8 @@ class Cluster:
         require("distributed", "dask[distributed]", "--scheduler")
         from distributed import Client
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its tracebacks repeat our errors.
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # Their tracebacks only repeat our errors.
         self._address = address
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -63,7 +64,9 @@ class Cluster:
             refused.set_result(Finished.invalid(job, error))
             return refused
         try:
-            return self._executor.submit(_run_remotely, replace(self._last_read, entry=job.entry))
+            return self._executor.submit(
+                _run_remotely, replace(self._last_read, entry=job.entry), self._client.id
+            )
         except Exception as error:  # Dask has no one class for a connection that has closed.
             raise self._lost(error) from None
 
@@ -81,7 +84,7 @@ class Cluster:
     def close(self) -> None:
         with suppress(Exception):  # The scheduler may be gone.
             self._executor.shutdown(wait=False)
-            self._client.run(_release_remotely, on_error="ignore")
+            self._client.run(_dismiss_remotely, self._client.id, on_error="ignore")
         self._client.close()
 
     def _lost(self, error: BaseException) -> InputError:

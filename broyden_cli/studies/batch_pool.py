@@ -120,41 +120,45 @@ def _obituary(code: int) -> str:
 
 
 class Pool:
-    """Lends a worker to each thread that calls `run`, and starts one when none is free."""
+    """Lends a worker to each thread that calls `run`, and starts one when none is free.
+
+    On a cluster several batches may share a pool, so each names itself as the `owner` of its jobs.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._idle: list[Worker] = []
-        self._busy: set[Worker] = set()
-        self._closed = False
+        self._busy: dict[Worker, str] = {}
+        self._dismissed: set[str] = set()
 
-    def run(self, job: Job) -> Finished:
-        worker = self._borrow()
+    def run(self, job: Job, owner: str = "") -> Finished:
+        worker = self._borrow(owner)
         try:
             return worker.run(job)
         finally:
             with self._lock:
-                self._busy.remove(worker)
-                self._idle.append(worker)
+                del self._busy[worker]
+                if worker.alive:
+                    self._idle.append(worker)
+                else:
+                    worker.close()
 
-    def release_idle(self) -> None:
+    def dismiss(self, owner: str = "") -> None:
+        """End the idle workers and those busy for `owner`, and refuse its later jobs."""
         with self._lock:
+            self._dismissed.add(owner)
             while self._idle:
                 self._idle.pop().close()
+            for worker, employer in self._busy.items():
+                if employer == owner:
+                    worker.kill()
 
-    def stop(self) -> None:
-        """Kill the workers that are busy, so that their threads return, and start no more."""
+    def _borrow(self, owner: str) -> Worker:
         with self._lock:
-            self._closed = True
-            for worker in self._busy:
-                worker.kill()
-
-    def _borrow(self) -> Worker:
-        with self._lock:
-            if self._closed:
-                raise RuntimeError("the pool has been stopped")
+            if owner in self._dismissed:
+                raise RuntimeError("the batch has ended")
             while self._idle and not self._idle[-1].alive:
                 self._idle.pop().close()
             worker = self._idle.pop() if self._idle else Worker()
-            self._busy.add(worker)
+            self._busy[worker] = owner
             return worker

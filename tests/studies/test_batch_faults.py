@@ -141,6 +141,11 @@ def test_a_cluster_needs_no_shared_files_and_survives_a_lost_worker(tmp_path, cl
     assert has_ended(orphan) and solver_process(survivor) is None
     assert "29 runs kept" in broyden("batch", "in", "--time-limit", 2, "-o", output, "--resume").stderr
 
+    batch = cleanup(start("batch", "in/p5.yaml", "--scheduler", scheduler))
+    abandoned = wait_for(lambda: solver_process(survivor))
+    batch.send_signal(signal.SIGINT)
+    assert batch.wait(120) == 130 and has_ended(abandoned), "Ctrl-C must free the cluster"
+
 
 def test_an_absent_scheduler_or_dask_is_refused_and_the_output_spared(folder, tmp_path, monkeypatch):
     output = write(tmp_path / "out.json", "old")
