@@ -15,6 +15,7 @@ COMMANDS = {
     "solve": "Solve the equations in a problem file.",
     "compare": "Run several methods side by side on one problem.",
     "batch": "Solve folders of problems, on all cores or a cluster.",
+    "check": "Look for faults in a model, without solving it.",
     "methods": "List the methods, their cost and when to pick each.",
     "new": "Write a commented starter file.",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -16,21 +17,42 @@ class Part(NamedTuple):
     columns: np.ndarray
 
 
+class Blocks(Sequence[Part]):
+    """Square parts, cut on demand from two arrays, since there may be millions. `ends` says where each stops."""
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, ends: np.ndarray) -> None:
+        self.rows, self.columns, self.ends = rows, columns, ends
+        self.sizes = np.diff(ends, prepend=0)
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, number: Any) -> Any:
+        if isinstance(number, slice):
+            return [self[k] for k in range(len(self))[number]]
+        span = slice(self.ends[number] - self.sizes[number], self.ends[number])
+        return Part(np.sort(self.rows[span]), np.sort(self.columns[span]))
+
+
 class Structure(NamedTuple):
     """Solving `over`, then each of `blocks` in turn, then `under` meets each unknown when it is needed."""
 
     over: Part
     """More equations than unknowns."""
-    blocks: list[Part]
+    blocks: Blocks
     """Square, and not divisible further."""
     under: Part
     """More unknowns than equations."""
 
 
 def decompose(pattern: Matrix) -> Structure:
-    graph = csr_array(pattern, dtype=float)
+    """Match equations with unknowns. The parts do not depend on which largest matching is found."""
+    graph = csr_array(pattern != 0, dtype=float)
     m, n = graph.shape
-    column_of = csgraph.maximum_bipartite_matching(graph, perm_type="column")
+    if m == n and graph.diagonal().all():
+        column_of = np.arange(n)
+    else:
+        column_of = csgraph.maximum_bipartite_matching(graph, perm_type="column")
     row_of = np.full(n, -1)
     row_of[column_of[column_of >= 0]] = np.flatnonzero(column_of >= 0)
     over_rows = _reached(graph, row_of, np.flatnonzero(column_of < 0))
@@ -56,20 +78,18 @@ def _reached(graph: Any, partner: np.ndarray, unmatched: np.ndarray) -> np.ndarr
     return np.sort(csgraph.breadth_first_order(links, count, return_predecessors=False)[1:])
 
 
-def _blocks(graph: Any, rows: np.ndarray, columns: np.ndarray) -> list[Part]:
+def _blocks(graph: Any, rows: np.ndarray, columns: np.ndarray) -> Blocks:
+    """The strong components of "this row needs the column matched with that one", needed ones first."""
     if not len(rows):
-        return []
+        return Blocks(rows, columns, rows)
     needs = graph[rows][:, columns]
     count, labels = csgraph.connected_components(needs, connection="strong")
     users, needed = (labels[ends] for ends in needs.nonzero())
-    order: Any = range(count)
     # SciPy numbers components so that each comes after those it needs, but does not promise to.
     if (needed > users).any():
-        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(order, ()))
-        for user, other in zip(
-            users[users != needed].tolist(), needed[users != needed].tolist(), strict=True
-        ):
+        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(count), ()))
+        for user, other in np.column_stack([users, needed])[users != needed].tolist():
             sorter.add(user, other)
-        order = sorter.static_order()
-    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    return [Part(rows[members[k]], np.sort(columns[members[k]])) for k in order]
+        labels = np.argsort(list(sorter.static_order()))[labels]
+    order = np.argsort(labels, kind="stable")
+    return Blocks(rows[order], columns[order], np.cumsum(np.bincount(labels)))

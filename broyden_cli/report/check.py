@@ -1,0 +1,185 @@
+"""The report of `broyden check`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from broyden_cli.linalg.structure import Part
+from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table, elide
+from broyden_cli.report.json_format import SCHEMA
+from broyden_cli.report.numbers import scientific, significant
+from broyden_cli.report.text import plural
+from broyden_cli.studies.check import Check, Severity
+from broyden_cli.studies.check_names import MOST_NAMED, Namer
+
+MOST_BLOCKS = 15
+MOST_IN_JSON = 100
+"""Blocks, and names in one list. Each list comes with its full count."""
+
+_TITLES = {
+    Severity.FAULT: ("Faults", "bold red"),
+    Severity.WARNING: ("Warnings", "bold yellow"),
+    Severity.NOTE: ("Notes", "bold"),
+}
+_SPREADS = {
+    "start": "start",
+    "terms": "size of terms",
+    "equation_slopes": "slope by equation",
+    "unknown_slopes": "slope by unknown",
+}
+
+
+class CheckReport(NamedTuple):
+    check: Check
+    all_rows: bool = False
+
+    def document(self) -> Document:
+        system, findings = self.check.system, self.check.findings
+        size = f"{plural(system.m, 'equation')} in {plural(system.n, 'unknown')}"
+        return [
+            Heading(system.problem.name),
+            Paragraph(size, style="dim", tight=True),
+            *self._facts(),
+            *self._solve_order(),
+            *self._scaling(),
+            *(
+                Bullets(
+                    title, [f"{f.message} {f.fix}".strip() for f in findings if f.severity is severity], style
+                )
+                for severity, (title, style) in _TITLES.items()
+            ),
+            self.verdict(),
+        ]
+
+    def verdict(self) -> Paragraph:
+        severities = [finding.severity for finding in self.check.findings]
+        faults, warnings = severities.count(Severity.FAULT), severities.count(Severity.WARNING)
+        besides = f", and {plural(warnings, 'warning')}" if warnings else ""
+        if faults:
+            return Paragraph(f"{plural(faults, 'fault')}{besides}.", Styled("faulty: ", "bold red"))
+        return Paragraph(f"No fault that would stop a solve{besides}.", Styled("ok: ", "bold green"))
+
+    def record(self) -> dict[str, Any]:
+        check, system = self.check, self.check.system
+        over, blocks, under = check.incidence.structure
+        return {
+            "schema": SCHEMA,
+            "problem": system.problem.name,
+            "status": "ok" if check.passed else "faulty",
+            "counts": self._counts(),
+            "layout": system.layout,
+            "findings": [asdict(finding) for finding in check.findings],
+            "unused": list(system.problem.unused),
+            "over_determined": self._part_record(over),
+            "under_determined": self._part_record(under),
+            "blocks": (self._part_record(blocks[k]) for k in range(len(blocks))[: self._most(MOST_IN_JSON)]),
+            "residual_norm": check.residual_norm,
+            "scaling": {
+                name: {
+                    "least": spread.least,
+                    "least_at": self._label(name)(spread.least_at),
+                    "greatest": spread.greatest,
+                    "greatest_at": self._label(name)(spread.greatest_at),
+                }
+                for name, spread in check.spreads.items()
+            },
+            "condition": check.conditioning and asdict(check.conditioning),
+        }
+
+    def _most(self, usual: int) -> int | None:
+        return None if self.all_rows else usual
+
+    def _label(self, spread: str) -> Callable[[int], str]:
+        system = self.check.system
+        return system.unknown_label if spread in ("start", "unknown_slopes") else system.equation_label
+
+    def _counts(self) -> dict[str, int | None]:
+        system, incidence = self.check.system, self.check.incidence
+        return {
+            "equations": system.m,
+            "unknowns": system.n,
+            "bounded": int((np.isfinite(system.lower) | np.isfinite(system.upper)).sum()),
+            "parameters": len(system.problem.parameters),
+            "definitions": len(system.problem.definitions),
+            "jacobian_entries": incidence.entries,
+            "blocks": len(incidence.structure.blocks),
+            "largest_block": int(incidence.structure.blocks.sizes.max(initial=0)),
+        }
+
+    def _part_record(self, part: Part) -> dict[str, Any]:
+        system, most = self.check.system, self._most(MOST_IN_JSON)
+        return {
+            "size": [len(part.rows), len(part.columns)],
+            "equations": [system.equation_label(row) for row in part.rows[:most].tolist()],
+            "unknowns": [system.unknown_label(column) for column in part.columns[:most].tolist()],
+        }
+
+    def _facts(self) -> Iterator[Paragraph]:
+        system, entries, counts = self.check.system, self.check.incidence.entries, self._counts()
+        nouns = {"parameters": "parameter", "definitions": "definition", "bounded": "bounded unknown"}
+        jacobian = ["too large to store" if system.layout == "implicit" else f"stored {system.layout}"]
+        if entries is not None:
+            jacobian.append(f"{entries:,} of {system.m * system.n:,} entries in use")
+        if system.plan.is_affine:
+            jacobian.append("constant: the system is linear")
+        residual = self.check.residual_norm
+        facts = {
+            "declared": ", ".join(
+                plural(count, noun) for key, noun in nouns.items() if (count := counts[key])
+            ),
+            "Jacobian": ", ".join(jacobian),
+            "start": f"‖F‖ = {scientific(residual)}" if math.isfinite(residual) else "F is undefined",
+            "condition": self._condition(),
+        }
+        for name, text in facts.items():
+            if text:
+                yield Paragraph(text, Styled(f"  {name}: ".ljust(13), "dim"), tight=True)
+
+    def _condition(self) -> str:
+        found = self.check.conditioning
+        if found is None:
+            return "not estimated"
+        if found.balanced == math.inf:
+            return "singular at the start"
+        bound = "" if found.exact else "at least "
+        return f"{bound}{significant(found.written, 3)} at the start, {significant(found.balanced, 3)} when rescaled"
+
+    def _solve_order(self) -> Document:
+        over, blocks, under = self.check.incidence.structure
+        numbers, gaps = elide(range(len(blocks)), self._most(MOST_BLOCKS), "blocks")
+        steps: list[tuple[str | Styled, Part]] = [(f"{k + 1:,}", blocks[k]) for k in numbers]
+        if len(over.rows):
+            steps.insert(0, (Styled("over", "yellow"), over))
+            gaps = {row + 1: remark for row, remark in gaps.items()}
+        if len(under.columns):
+            steps.append((Styled("under", "yellow"), under))
+        name, parts = Namer(self.check.system, self._most(MOST_NAMED)), [part for _, part in steps]
+        columns = [
+            Column("block", [label for label, _ in steps]),
+            Column("size", [f"{len(part.rows):,} × {len(part.columns):,}" for part in parts]),
+            Column("solve", [name.equations(part.rows) for part in parts], wrap=True),
+            Column("for", [name.unknowns(part.columns) for part in parts], wrap=True),
+        ]
+        return [Heading("Solve order"), Table(columns, gaps)]
+
+    def _scaling(self) -> Document:
+        rows: list[Sequence[str]] = []
+        for name, spread in self.check.spreads.items():
+            label = self._label(name)
+            least = f"{significant(spread.least, 3)} at {label(spread.least_at)}"
+            greatest = f"{significant(spread.greatest, 3)} at {label(spread.greatest_at)}"
+            rows.append((_SPREADS[name], least, "the same" if spread.least == spread.greatest else greatest))
+        if not rows:
+            return []
+        names, leasts, greatests = zip(*rows, strict=True)
+        columns = [
+            Column("", names, left=True, style="dim"),
+            Column("least", leasts, wrap=True),
+            Column("greatest", greatests, wrap=True),
+        ]
+        return [Heading("Magnitudes at the start, zeros aside"), Table(columns)]

@@ -1,0 +1,221 @@
+"""What is wrong with a model, found from its structure and its start, without solving it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from broyden_cli.language.problem import Table
+from broyden_cli.linalg.matrices import Matrix, is_finite, to_dense
+from broyden_cli.linalg.structure import Part
+from broyden_cli.linalg.vectors import finite, norm, scatter
+from broyden_cli.model.system import System
+from broyden_cli.report.text import plural
+from broyden_cli.solver import jacobians
+from broyden_cli.solver.diagnosis import dependent_rows, listing, undefined_at
+from broyden_cli.solver.evidence import NEAR_ROUNDING, typical
+from broyden_cli.solver.options import Options
+from broyden_cli.solver.run import Run
+from broyden_cli.solver.suitability import checked_method
+from broyden_cli.studies.check_names import Namer
+from broyden_cli.studies.check_scaling import (
+    SINGULAR,
+    Conditioning,
+    Spread,
+    affords_svd,
+    conditioning_of,
+    confounded_columns,
+    spread_of,
+    steepest_slopes,
+)
+from broyden_cli.studies.check_structure import Incidence, incidence_of
+
+ILL_CONDITIONED = 1e8
+"""From here, half the digits of a double are at risk."""
+UNITS_TO_BLAME = 1e4
+"""Scaling is worth a warning when it would lower the condition number this many times."""
+NEARBY = 0.3
+"""How far, as a share of each unknown, to move from the start to see whether a dependence goes away."""
+MOST_UNUSED = 10
+
+
+class Severity(StrEnum):
+    FAULT = "fault"
+    """It stands in the way of a solve."""
+    WARNING = "warning"
+    NOTE = "note"
+
+
+@dataclass(frozen=True)
+class Finding:
+    severity: Severity
+    kind: str
+    message: str
+    fix: str = ""
+
+
+@dataclass(frozen=True)
+class Check:
+    """`spreads` may hold `start`, `terms`, `equation_slopes` and `unknown_slopes`."""
+
+    system: System
+    incidence: Incidence
+    residual_norm: float
+    spreads: Mapping[str, Spread]
+    conditioning: Conditioning | None
+    findings: tuple[Finding, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(finding.severity is not Severity.FAULT for finding in self.findings)
+
+
+def check_system(system: System) -> Check:
+    """Raises `InputError` if `solve` would refuse the file's `solver` block."""
+    _check_settings(system)
+    x, incidence = system.start, incidence_of(system)
+    with np.errstate(all="ignore"):
+        f, terms = system.residual(x), system.sizes(x)
+        magnitudes, conditioning = {"start": x, "terms": terms}, None
+        findings = [
+            *_undefined(system, f),
+            *_empty(system, incidence.empty, f, terms),
+            *_parts(system, incidence),
+        ]
+        if finite(f).all() and system.layout != "implicit":
+            jacobian = system.jacobian(x)
+            by_row, by_column = steepest_slopes(jacobian)
+            magnitudes |= {"equation_slopes": by_row, "unknown_slopes": by_column}
+            slope_findings = list(_slopes(system, incidence.empty, by_row, by_column))
+            findings += slope_findings
+            if is_finite(jacobian):
+                conditioning = conditioning_of(jacobian, typical(x, abs(x)))
+            if conditioning and not slope_findings and not incidence.singular:
+                findings += _conditioning(system, jacobian, conditioning)
+        residual_norm = float(norm(f))
+    spreads = {name: spread for name, values in magnitudes.items() if (spread := spread_of(values))}
+    findings += _remarks(system)
+    findings.sort(key=lambda finding: list(Severity).index(finding.severity))
+    return Check(system, incidence, residual_norm, spreads, conditioning, tuple(findings))
+
+
+def _check_settings(system: System) -> None:
+    options = Options.of(system.problem)
+    if system.problem.settings:
+        checked_method(system, options)
+    if isinstance(options.jacobian, Table):
+        jacobians.given(options.jacobian)(Run(system, options))
+
+
+def _undefined(system: System, f: np.ndarray) -> Iterator[Finding]:
+    phrases = undefined_at(system, system.start, f)
+    if phrases:
+        rest = int((~finite(f)).sum()) - len(phrases)
+        more = f" The same goes for {plural(rest, 'more equation')}." if rest else ""
+        fix = "Give a start at which every equation is defined."
+        yield Finding(Severity.FAULT, "undefined", f"At the start, {'; '.join(phrases)}.{more}", fix)
+
+
+def _empty(system: System, empty: Part, f: np.ndarray, terms: np.ndarray) -> Iterator[Finding]:
+    name, rows = Namer(system), empty.rows[finite(f[empty.rows])]
+    false = abs(f[rows]) > NEAR_ROUNDING * system.arithmetic.eps * terms[rows]
+    fix = "Was an unknown declared as a parameter?"
+    if false.any():
+        message = f"Never true, since no unknown occurs in it: {name.equations(rows[false])}."
+        yield Finding(Severity.FAULT, "never-true", message, fix)
+    if not false.all():
+        message = f"Always true, since no unknown occurs in it: {name.equations(rows[~false])}."
+        yield Finding(Severity.WARNING, "always-true", message, fix)
+    if len(empty.columns):
+        message = f"No equation depends on {name.unknowns(empty.columns)}."
+        yield Finding(
+            Severity.WARNING, "idle-unknown", message, "Add the missing equations, or remove what is idle."
+        )
+
+
+def _parts(system: System, incidence: Incidence) -> Iterator[Finding]:
+    """Too many equations make a fit, and too few a choice of roots. Both at once are a mistake."""
+    name, (over, _, under) = Namer(system), incidence.structure
+    severity = Severity.FAULT if incidence.singular else Severity.NOTE
+
+    def counts(part: Part) -> str:
+        return f"{plural(len(part.rows), 'equation')} for {plural(len(part.columns), 'unknown')}"
+
+    if excess := len(over.rows) - len(over.columns):
+        where = f", in {name.unknowns(over.columns)}" if len(over.columns) else ""
+        message = f"Over-determined, with {counts(over)}: {name.equations(over.rows)}{where}."
+        fix = "Unless these equations agree, the answer is a least-squares fit."
+        if incidence.singular:
+            fix = f"Remove {excess:,} of these equations, or bring in an unknown that is under-determined."
+        yield Finding(severity, "over-determined", message, fix)
+    if freedom := len(under.columns) - len(under.rows):
+        where = f", in {name.equations(under.rows)}" if len(under.rows) else ""
+        message = f"Under-determined, with {counts(under)}: {name.unknowns(under.columns)}{where}."
+        fix = f"For an isolated root, add {plural(freedom, 'equation')} or fix {freedom:,} of these unknowns."
+        yield Finding(severity, "under-determined", message, fix)
+
+
+def _slopes(system: System, empty: Part, by_row: np.ndarray, by_column: np.ndarray) -> Iterator[Finding]:
+    name, fix = Namer(system), "Move the start a little."
+    if len(steep := np.flatnonzero(~finite(by_row))):
+        message = f"At the start, a derivative is infinite or undefined in {name.equations(steep)}."
+        yield Finding(Severity.WARNING, "infinite-slope", message, fix)
+    if len(flat := np.setdiff1d(np.flatnonzero(by_row == 0), empty.rows)):
+        message = f"At the start, every derivative is zero in {name.equations(flat)}."
+        yield Finding(Severity.WARNING, "flat-equation", message, fix)
+    if len(flat := np.setdiff1d(np.flatnonzero(by_column == 0), empty.columns)):
+        message = f"At the start, every derivative by {name.unknowns(flat)} is zero."
+        yield Finding(Severity.WARNING, "flat-unknown", message, fix)
+
+
+def _conditioning(system: System, jacobian: Matrix, conditioning: Conditioning) -> Iterator[Finding]:
+    written, balanced = conditioning.written, conditioning.balanced
+    if balanced > SINGULAR:
+        yield _dependence(system, jacobian)
+    elif balanced > ILL_CONDITIONED:
+        message = f"The Jacobian at the start is ill-conditioned even when rescaled ({balanced:.0e})."
+        fix = f"If it is like this at the root, up to {math.log10(balanced):.0f} digits of the answer may be lost."
+        yield Finding(Severity.WARNING, "ill-conditioned", message, fix)
+    elif written > max(ILL_CONDITIONED, UNITS_TO_BLAME * balanced):
+        message = "The model is badly scaled: other units would bring the condition number down to "
+        fix = "The default method rescales by itself; for a named one, choose units that bring the sizes together."
+        yield Finding(Severity.WARNING, "badly-scaled", f"{message}{balanced:.2g}.", fix)
+
+
+def _dependence(system: System, jacobian: Matrix) -> Finding:
+    """A Jacobian that is still singular at an arbitrary point nearby is so by the model's design."""
+    name, x, sizes = Namer(system), system.start, typical(system.start, abs(system.start))
+    cause = ""
+    if system.m > system.n:
+        cause = f": the equations cannot tell apart {name.unknowns(confounded_columns(to_dense(jacobian)))}"
+    elif affords_svd(system.n, system.n) and len(rows := dependent_rows(system, x, to_dense(jacobian))):
+        cause = f": {name.equations(rows)} are dependent"
+    shift = NEARBY * sizes * (scatter(system.n, 0) + 0.1)
+    moved = system.within_bounds(np.where(x + shift > system.upper, x - shift, x + shift))
+    nearby = system.jacobian(moved)
+    there = conditioning_of(nearby, sizes) if is_finite(nearby) else None
+    if there and there.balanced > SINGULAR:
+        message = f"The Jacobian is singular at the start and away from it{cause}."
+        fix = "Look for equations that repeat or contradict each other, or unknowns that only occur together."
+        return Finding(Severity.WARNING, "dependent", message, fix)
+    message = f"The Jacobian is singular at the start{cause}."
+    return Finding(
+        Severity.WARNING, "singular-start", message, "Move the start a little, and off any symmetry."
+    )
+
+
+def _remarks(system: System) -> Iterator[Finding]:
+    problem = system.problem
+    if unused := [name for name in problem.unused if name not in problem.variables]:
+        message = f"No equation uses {listing(unused[:MOST_UNUSED], len(unused))}."
+        yield Finding(Severity.NOTE, "unused", message)
+    if system.layout == "implicit":
+        message = "The Jacobian is too large to store, because a long sum enters many equations."
+        fix = "Make the sum an unknown with its own equation, and every sparse method can be used."
+        yield Finding(Severity.WARNING, "too-dense", message, fix)
+    for note in problem.notes + system.notes:
+        yield Finding(Severity.NOTE, "assumption", note)

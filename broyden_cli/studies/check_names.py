@@ -1,0 +1,61 @@
+"""Short names for sets of equations or unknowns, however large."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from broyden_cli.model.system import System
+from broyden_cli.solver.diagnosis import listing
+
+MOST_NAMED = 4
+
+
+class Namer(NamedTuple):
+    """Names up to `most` members one by one, or all if that is None. More are counted by family or array."""
+
+    system: System
+    most: int | None = MOST_NAMED
+
+    def equations(self, rows: np.ndarray) -> str:
+        families = self.system.plan.families
+
+        def together(number: int, count: int) -> str:
+            _, equation, domain = families[number]
+            name = equation.name or f"equation {number + 1}"
+            return f"{name} (line {equation.source.line}, {_share(count, domain.size)})"
+
+        return self._named(rows, lambda: [f.first for f in families], self.system.equation_label, together)
+
+    def unknowns(self, columns: np.ndarray) -> str:
+        blocks = self.system.unknowns
+
+        def together(number: int, count: int) -> str:
+            return f"{blocks[number].name} ({_share(count, blocks[number].size)})"
+
+        return self._named(columns, lambda: [b.offset for b in blocks], self.system.unknown_label, together)
+
+    def _named(
+        self,
+        members: np.ndarray,
+        firsts: Callable[[], list[int]],
+        alone: Callable[[int], str],
+        together: Callable[[int, int], str],
+    ) -> str:
+        if not len(members):
+            return "none"
+        if self.most is None or len(members) <= self.most:
+            return listing([alone(member) for member in members.tolist()])
+        owners = np.searchsorted(firsts(), members, side="right") - 1
+        groups = np.column_stack(np.unique(owners, return_index=True, return_counts=True))[: self.most]
+        names = [
+            alone(int(members[at])) if count == 1 else together(owner, count)
+            for owner, at, count in groups.tolist()
+        ]
+        return listing(names, len(names) + len(members) - int(groups[:, 2].sum()))
+
+
+def _share(count: int, size: int) -> str:
+    return f"all {size:,}" if count == size else f"{count:,} of {size:,}"

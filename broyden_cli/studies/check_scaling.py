@@ -1,0 +1,140 @@
+"""The sizes of things at a point, and how well the Jacobian there is conditioned."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from broyden_cli.linalg.factorize import factor
+from broyden_cli.linalg.matrices import (
+    Matrix,
+    SingularMatrix,
+    column_maxima,
+    equilibrate,
+    is_dense,
+    magnitudes,
+    scaled,
+    to_dense,
+)
+from broyden_cli.linalg.vectors import norm, scatter
+
+SVD_WORK = 1000**3
+"""Singular values are computed up to this m·n·min(m, n): about a second."""
+LARGEST_DENSE_FACTORED, LARGEST_SPARSE_FACTORED = 5000, 300_000
+"""Past these orders one factorization is most of a solve, which a check should not cost. A band has no limit."""
+POWER_STEPS = 6
+BALANCING_SWEEPS = 10
+"""Each sweep costs one product, and units that differ widely take a few to even out."""
+SINGULAR = 1e14
+"""A condition number past this is rounding noise: the matrix may as well be singular."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The least and the greatest of some magnitudes, zeros aside, and their positions."""
+
+    least: float
+    least_at: int
+    greatest: float
+    greatest_at: int
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """Condition numbers in the 2-norm; infinite for a singular matrix, and lower bounds unless `exact`."""
+
+    written: float
+    balanced: float
+    """With the rows and columns equilibrated, which is what a change of units can reach."""
+    exact: bool
+
+
+def spread_of(values: np.ndarray) -> Spread | None:
+    sizes = abs(values)
+    usable = np.flatnonzero((sizes > 0) & (sizes < math.inf))
+    if not len(usable):
+        return None
+    least, greatest = int(usable[sizes[usable].argmin()]), int(usable[sizes[usable].argmax()])
+    return Spread(float(sizes[least]), least, float(sizes[greatest]), greatest)
+
+
+def steepest_slopes(jacobian: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """The largest magnitude in each row, and in each column. It is not finite if some entry is not."""
+    (m, n), sizes = jacobian.shape, magnitudes(jacobian)
+    return column_maxima(sizes.T, np.ones(n)), column_maxima(sizes, np.ones(m))
+
+
+def affords_svd(m: int, n: int) -> bool:
+    return m * n * max(min(m, n), 40) <= SVD_WORK
+
+
+def conditioning_of(jacobian: Matrix, typical: np.ndarray) -> Conditioning | None:
+    """None if it would cost too much. `typical` holds the sizes of the unknowns."""
+    m, n = jacobian.shape
+    # Sweeps settle slowly, so a guess at the units that is already good must not be lost.
+    scalings = [equilibrate(jacobian, guess, BALANCING_SWEEPS) for guess in (None, typical)]
+    if affords_svd(m, n):
+        dense = to_dense(jacobian)
+        balanced = min(_condition(scaled(dense, *scaling)) for scaling in scalings)
+        if balanced > SINGULAR:
+            return Conditioning(math.inf, math.inf, exact=True)
+        written = _written_condition(dense)
+        return Conditioning(written, min(balanced, written), exact=True)
+    if m != n or n > _largest_factored(jacobian):
+        return None
+    rows, columns = scalings[0]
+    balanced_matrix = scaled(jacobian, rows, columns)
+    try:
+        solve = factor(balanced_matrix).solve
+    except SingularMatrix:
+        return Conditioning(math.inf, math.inf, exact=True)
+    written = _stretch(jacobian.dot, n) * _stretch(lambda b: columns * solve(rows * b), n)
+    return Conditioning(written, min(written, _stretch(balanced_matrix.dot, n) * _stretch(solve, n)), False)
+
+
+def _largest_factored(matrix: Matrix) -> float:
+    if is_dense(matrix):
+        return LARGEST_DENSE_FACTORED
+    return math.inf if matrix.format == "dia" else LARGEST_SPARSE_FACTORED
+
+
+def _condition(matrix: np.ndarray) -> float:
+    values = np.linalg.svd(matrix, compute_uv=False)
+    return float(values[0] / values[-1]) if values[-1] else math.inf
+
+
+def _written_condition(matrix: np.ndarray) -> float:
+    """Bad units can sink the least singular value in rounding; the inverse's greatest stays accurate."""
+    condition, (m, n) = _condition(matrix), matrix.shape
+    if condition < SINGULAR or m != n:
+        return condition
+    try:
+        inverse = factor(matrix).solve(np.eye(n))
+    except SingularMatrix:
+        return math.inf
+    return (
+        float(np.linalg.norm(matrix, 2) * np.linalg.norm(inverse, 2))
+        if np.isfinite(inverse).all()
+        else math.inf
+    )
+
+
+def _stretch(apply: Callable[[np.ndarray], np.ndarray], n: int) -> float:
+    """A lower bound on the norm of a linear map: the most that it stretches a vector in the power method."""
+    vector, most = scatter(n, 0) - 0.25, 0.0
+    for _ in range(POWER_STEPS):
+        vector = apply(vector / norm(vector))
+        if not norm(vector) < math.inf:
+            return math.inf
+        most = max(most, norm(vector))
+    return most
+
+
+def confounded_columns(jacobian: np.ndarray) -> np.ndarray:
+    """The unknowns that can change together, to first order, and leave every equation of a tall system as it is."""
+    _, values, right = np.linalg.svd(scaled(jacobian, *equilibrate(jacobian)), full_matrices=False)
+    flat = values <= max(values[0] / SINGULAR, values[-1])
+    return np.flatnonzero(np.linalg.norm(right[flat], axis=0) > 1e-3)
