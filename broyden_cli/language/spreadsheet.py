@@ -22,6 +22,9 @@ _SAMPLE_LINES = 50
 _LEAST_SHARE = 0.3
 """The share of those lines that must hold a delimiter. In a short file the rest may be titles."""
 
+_LONGEST_PREAMBLE = 200
+"""Rows searched for the header."""
+
 _NOT_A_ROW = re.compile(r'"?sep=.\W*$|```')
 _MISSING = frozenset(["", "-", "–", "—", "?", ".", "na", "n/a", "#n/a", "nan", "null", "none", "missing"])
 _SUMMARY = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average)\W*")
@@ -74,30 +77,27 @@ class Sheet:
         """The numbers of a column, given by its heading or its position, as decimal text."""
         header, position = self._find(column, cited)
         name = quoted(header.cells[position]) if header else str(position + 1)
-        rows = [
-            row for row in self.rows if row.line > (header.line if header else 0) and not _is_comment(row)
-        ]
+        rows = [row for row in self.rows if header is None or row.line > header.line]
+        # If every row starts with `#`, those are labels and not remarks.
+        rows = [row for row in rows if not _is_comment(row)] or [row for row in rows if len(row.cells) > 1]
         if not rows:
             raise fault_at(column or cited, f"column {name} of {quoted(cited.text)} holds no values")
-        width = len((header or rows[0]).cells)
-        if width == 1:
-            # With one column there is no delimiter: a comma or a space is part of a number.
-            rows = [Row(row.line, [self._whole(row)]) for row in rows]
+        if len((header or rows[0]).cells) == 1:
+            if header:
+                # Under a lone heading there is no delimiter: a comma or a space is part of a number.
+                rows = [Row(row.line, [self._whole(row)]) for row in rows]
             self._refuse_gaps(rows, header, name)
         cells = [row.cells[position] if position < len(row.cells) else "" for row in rows]
         mark = self._decimal_mark(decimal, cells, rows)
         faults, numbers = Faults(), []
         for row, cell in zip(rows, cells, strict=True):
             with faults:
-                self._check_row(row, header or rows[0])
+                self._check_row(row, header or rows[0], rows[0])
                 numbers.append(self._number(cell, mark, row, name))
         faults.raise_any()
         if label := next(filter(_SUMMARY.fullmatch, rows[-1].cells), None):
-            raise self._fault(
-                rows[-1],
-                f"the last row is labelled {quoted(label)}, and looks like a summary",
-                "remove it, or start it with `#`",
-            )
+            cause = f"the last row is labelled {quoted(label)}, and looks like a summary"
+            raise self._fault(rows[-1], cause, "remove it, or start it with `#`")
         return tuple(numbers)
 
     def _whole(self, row: Row) -> str:
@@ -105,58 +105,55 @@ class Sheet:
 
     def _find(self, column: Source | None, cited: Source) -> tuple[Row | None, int]:
         """The header, if there is one, and the position of the column."""
-        width = len(self.rows[-1].cells)
-        header = self._header()
+        width = len(next((row for row in reversed(self.rows) if not _is_comment(row)), self.rows[-1]).cells)
+        header = self._header(width)
         headings = [cell for cell in (header.cells if header else []) if cell]
-        choices = (
-            f"its columns are {quoted(', '.join(headings))}"
-            if headings
-            else "give the column's position, from 1"
-        )
+        choices = f"it has {quoted(', '.join(headings))}" if headings else "give a position, counted from 1"
         if column is None:
-            if len((header or self.rows[-1]).cells) > 1 or width > 1:
-                raise fault_at(cited, f"{quoted(cited.text)} has several columns: add `column`", choices)
+            if width > 1:
+                raise fault_at(
+                    cited, f"{quoted(cited.text)} seems to have several columns: add `column`", choices
+                )
             return header, 0
         if re.fullmatch("[0-9]{1,6}", column.text) and 1 <= int(column.text) <= width:
-            if (
-                column.text in self.rows[0].cells
-                and not all(map(is_numeral, self.rows[0].cells))
-                and self.rows[0] is header
-            ):
-                raise fault_at(column, f"`{column.text}` may be a heading or a position", "rename the column")
-            return header, int(column.text) - 1
-        for form in (str.strip, _folded):
-            wanted = form(column.text)
-            found = [row for row in self.rows[: _SAMPLE_LINES * 4] if wanted in map(form, row.cells)]
-            if found:
-                # A title may be the same word as a heading, but it has fewer cells.
-                row = max(found, key=lambda row: (sum(map(bool, row.cells)), -row.line))
-                positions = [k for k, cell in enumerate(row.cells) if form(cell) == wanted]
-                if len(positions) > 1:
-                    raise self._fault(
-                        row,
-                        f"two columns are headed {quoted(column.text)}",
-                        "rename one, or give its position",
-                    )
-                if row.cells[0] == "#" and len(row.cells) > width:
-                    return Row(row.line, row.cells[1:]), positions[0] - 1
-                return row, positions[0]
+            position = int(column.text) - 1
+            if header and (column.text in header.cells or is_numeral(header.cells[position])):
+                cause = f"this row may be a header or data, so `column: {column.text}` is ambiguous"
+                raise self._fault(header, cause, "give the column a heading that is a word")
+            return header, position
+        if found := self._headed(column.text, width):
+            return found
         fix = did_you_mean(column.text, headings) or choices
         raise fault_at(column, f"{quoted(cited.text)} has no column {quoted(column.text)}", fix)
 
-    def _header(self) -> Row | None:
-        """The last row of words before the numbers begin."""
-        header = None
-        width = len(self.rows[-1].cells)
-        for row in self.rows:
-            data = any(map(is_numeral, row.cells)) or all(cell.lower() in _MISSING for cell in row.cells)
-            if data and not _is_comment(row) and (header or len(row.cells) >= width):
+    def _headed(self, heading: str, width: int) -> tuple[Row, int] | None:
+        """The row that holds a heading, exactly or else in any letter case, and its position there."""
+        for form in (str.strip, _folded):
+            wanted = form(heading)
+            if found := [row for row in self.rows[:_LONGEST_PREAMBLE] if wanted in map(form, row.cells)]:
+                # A title may be the same word as a heading, but it has fewer cells.
+                row = max(found, key=lambda row: (sum(map(bool, row.cells)), -row.line))
+                if row.cells[0] == "#" != wanted and len(row.cells) > width:
+                    row = Row(row.line, row.cells[1:])
+                positions = [k for k, cell in enumerate(row.cells) if form(cell) == wanted]
+                if len(positions) > 1:
+                    cause = f"two columns are headed {quoted(heading)}"
+                    raise self._fault(row, cause, "rename one, or give its position")
+                return (row, positions[0]) if positions else None
+        return None
+
+    def _header(self, width: int) -> Row | None:
+        """The first row of full width that has a word above a number."""
+        rows = [
+            row for row in self.rows[:_LONGEST_PREAMBLE] if not _is_comment(row) and len(row.cells) >= width
+        ]
+        for row, below in pairwise(rows):
+            pairs = zip(row.cells, below.cells, strict=False)
+            if any(_is_words(cell) and not _is_words(under) and under for cell, under in pairs):
+                return row
+            if any(map(is_numeral, row.cells)):
                 break
-            if not _is_comment(row) or not header:
-                header = row
-        if header and _is_comment(header) and len(header.cells) != width:
-            return Row(header.line, [f"{k + 1}" for k in range(width)])
-        return header
+        return None
 
     def _refuse_gaps(self, rows: list[Row], header: Row | None, name: str) -> None:
         """In a file of one column an empty row is a missing value, unless all rows are spaced alike."""
@@ -168,17 +165,14 @@ class Sheet:
                     if not self.lines[line - 1].lstrip().startswith("#"):
                         raise self._missing(Row(line, []), name)
 
-    def _check_row(self, row: Row, first: Row) -> None:
-        width = len(first.cells)
-        if any(row.cells[width:]) or any(first.cells[len(row.cells) :]):
-            cause = f"this row has {counted(len(row.cells), 'cell')}, but line {first.line} has {width}"
-            split = len(row.cells) > width and self.delimiter == ","
-            fix = (
-                "a decimal comma needs quotes, or `;` between cells"
-                if split
-                else "fill in what is missing, or start a remark with `#`"
-            )
-            raise self._fault(row, cause, fix)
+    def _check_row(self, row: Row, header: Row, first: Row) -> None:
+        """Refuse a row whose cells may have slipped sideways. Empty cells at its end are harmless."""
+        count, width = len(row.cells), len(header.cells)
+        if count > max(width, len(first.cells)) or any(row.cells[width:]) or any(header.cells[count:]):
+            cause = f"this row has {counted(count, 'cell')}, but line {header.line} has {width}"
+            if count > width and self.delimiter == ",":
+                raise self._fault(row, cause, "a decimal comma needs quotes, or `;` between cells")
+            raise self._fault(row, cause, "fill in what is missing, or start a remark with `#`")
 
     def _decimal_mark(self, decimal: Source | None, cells: list[str], rows: list[Row]) -> str:
         """The mark that the problem states, or the column shows, or the other columns show; else ""."""
@@ -234,9 +228,14 @@ class Sheet:
 
 
 def _is_comment(row: Row) -> bool:
-    """`# a remark`, but not a spreadsheet's `#N/A`, nor a label such as `#12`."""
+    """`# a remark`, but not a spreadsheet's `#N/A`, `#DIV/0!` or `####`."""
     first = row.cells[0]
-    return first.startswith("#") and not re.fullmatch(r"#(?:\d+|[A-Z][A-Z/0]+[!?]?|#{2,})", first)
+    return first.startswith("#") and not re.fullmatch(r"#(?:N/A|NV|[A-Z/0]+[!?]|#{2,})", first)
+
+
+def _is_words(cell: str) -> bool:
+    """Whether a cell could be a heading: it is neither a number, however untidy, nor a missing one."""
+    return cell.lower() not in _MISSING and not re.match(r"[-+−#.]?\d|#", cell)
 
 
 def _folded(heading: str) -> str:
@@ -249,9 +248,8 @@ def _delimiter(lines: list[str]) -> str:
         return stated[1]
     filled = [line for line in lines if line.strip() and not line.startswith("#")]
     sample = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in filled[-_SAMPLE_LINES:]]
+    least = _LEAST_SHARE * len(sample)
     for sign in "\t;|, ":
-        if sign in "".join(sample[-2:]) and sum(sign in line for line in sample) >= _LEAST_SHARE * len(
-            sample
-        ):
+        if sign in "".join(sample[-2:]) and sum(sign in line for line in sample) >= least:
             return sign
     return ","

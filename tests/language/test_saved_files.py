@@ -85,7 +85,8 @@ def column(tmp_path, data, keys=", column: y"):
         "Run 7, 3 May; second try\n\nt,y\n1,1.5\n2,-2000.25\n",
         "y;\nt;y\n\n1;1,5\n;\n2;-2000,25\n;\n\n",
         "t,y,\n1,1.5,\n# a remark\n2,-2000.25,\n",
-        "t,y,note\n1,1.5,\n#2,-2000.25,odd\n",
+        "t,y,note\n1,1.5,\n#2,7,dropped\n3,-2000.25,odd\n",
+        "sample,y\n#1,1.5\n#2,-2000.25\n",
         "# t  y\n  1   1.5\n  2  -2000.25\n",
         "y\n1,5\n-2000,25\n\n",
         "y\n\n1.5\n\n-2000.25\n",
@@ -102,6 +103,8 @@ def test_a_column_as_it_is_saved(tmp_path, data):
         ("Results\nt,y\n1,5\n2,6\n", ", column: 1", [1, 2]),
         ("t,2024\n1,5\n2,6\n", ", column: 2024", [5, 6]),
         ("1.5\n2.5\n", "", [1.5, 2.5]),
+        ("# t y\n1 5\n2 6\n", ", column: 2", [5, 6]),
+        ("a,5\nb,6\n", ", column: 2", [5, 6]),
         ("flow rate\n1.5\n2.5\n", "", [1.5, 2.5]),
         ("t;y\n0,5;1,250\n", ", column: y", [1.25]),
         ("t;y\n1;1,250\n", ", column: y, decimal: comma", [1.25]),
@@ -122,6 +125,7 @@ def test_choosing_a_column_and_its_decimal_mark(tmp_path, data, keys, values):
         ("y\n1\n\n3\n4\n", "data.csv:3", "missing"),
         ('y\n1\n2\n""\n', "data.csv:4", "missing"),
         ("t,y\n1,1,5\n2,2\n", "data.csv:2", "decimal comma"),
+        ("t,y,note\n1,1,\n2,2,5,\n", "data.csv:3", "decimal comma"),
         ("t;y\n1;1,250\n", "data.csv:2", "`decimal: comma`"),
         ("t;y\n0,5;1.250\n", "data.csv:2", "ambiguous"),
         ("t;y\n1;1,5\n2;2.5\n", "data.csv:3", "same way"),
@@ -143,6 +147,22 @@ def test_data_with_no_single_reading(tmp_path, data, place, words):
     (only,) = caught.value.faults
     assert place in str(only.location)
     assert words in str(only)
+
+
+@pytest.mark.parametrize(
+    ("data", "keys"),
+    [
+        ("t,2024\n1,5\n", ", column: 2"),
+        ("t,1,2\n1,5,6\n", ", column: 1"),
+        ("y\n1,5\n2,5\n", ", column: 1"),
+        ("1,NA\n2,6\n", ", column: 2"),
+        ("1.5x\n2.5\n", ""),
+        ("1,5\n2,6\n", ""),
+    ],
+)
+def test_a_column_with_no_heading_is_not_guessed_at(tmp_path, data, keys):
+    with pytest.raises(InputError):
+        column(tmp_path, data, keys)
 
 
 def test_a_missing_data_file_is_blamed_on_the_line_that_names_it(tmp_path):
