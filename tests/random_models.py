@@ -17,15 +17,17 @@ mp.dps = 50
 STEP = mp.mpf(10) ** -18
 
 SAFE_CALLS = [
-    *("sin({})", "cos({})", "atan({})", "tanh({})", "asinh({})", "erf({})", "erfc(sin({}))", "abs({} - 0.137)"),
-    *("exp(sin({}))", "sinh(cos({}))", "cosh(sin({}))", "tan(cos({}))", "cbrt(sin({}) - 2)", "-({})"),
-    *("log(2 + sin({}))", "log10(2 + cos({}))", "log2(3 - sin({}))", "sqrt(1 + ({})**2)", "gamma(2 + sin({}))"),
-    *("asin(sin({})/2)", "acos(cos({})/2)", "atanh(sin({})/2)", "acosh(3 + sin({}))", "gamma(sin({})/3 - 1.5)"),
-    *("sign({} - 0.137)", "floor({} + 0.137)", "mod({} + 0.137, 0.7)", "({})**2", "sin({})**3", "(sin({}) - 2)**-2"),
+    "sin({})", "cos({})", "atan({})", "tanh({})", "asinh({})", "erf({})", "erfc(sin({}))",
+    "abs({} - 0.137)", "exp(sin({}))", "sinh(cos({}))", "cosh(sin({}))", "tan(cos({}))",
+    "cbrt(sin({}) - 2)", "-({})", "log(2 + sin({}))", "log10(2 + cos({}))", "log2(3 - sin({}))",
+    "sqrt(1 + ({})**2)", "gamma(2 + sin({}))", "asin(sin({})/2)", "acos(cos({})/2)", "atanh(sin({})/2)",
+    "acosh(3 + sin({}))", "gamma(sin({})/3 - 1.5)", "sign({} - 0.137)", "floor({} + 0.137)",
+    "mod({} + 0.137, 0.7)", "({})**2", "sin({})**3", "(sin({}) - 2)**-2",
 ]  # fmt: skip
 SAFE_PAIRS = [
-    *("({} + {})", "({} - {})", "(-{} + {})", "{}*{}", "{}/(2 + sin({}))", "(2 + sin({}))**cos({})"),
-    *("atan2({}, 2 + sin({}))", "min({}, {} + 0.137)", "max(0.21, {}, {} - 0.137)", "mod({} + 0.137, 2 + sin({}))"),
+    "({} + {})", "({} - {})", "(-{} + {})", "{}*{}", "{}/(2 + sin({}))", "(2 + sin({}))**cos({})",
+    "atan2({}, 2 + sin({}))", "min({}, {} + 0.137)", "max(0.21, {}, {} - 0.137)",
+    "mod({} + 0.137, 2 + sin({}))",
 ]  # fmt: skip
 PARTIAL_CALLS = [
     *(f"{name}({{}} + y)" for name in ("log", "log2", "sqrt", "asin", "acos", "acosh", "atanh")),

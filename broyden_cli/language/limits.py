@@ -21,7 +21,7 @@ MAX_EXPONENT_DIGITS = 5
 MAX_UNKNOWNS = 50_000_000
 """Unknowns, once arrays are counted entry by entry."""
 
-MAX_TERMS = 1_000_000_000
+MAX_TERMS = 200_000_000
 """Terms in all equations and definitions, once families and sums are expanded."""
 
 MAX_DIGITS = 100_000

@@ -100,13 +100,12 @@ def _starts_statement(
     return True
 
 
-def _without_bullets(lines: list[Source]) -> list[Source]:
-    bullets = [_BULLET.match(line.text) for line in lines]
-    if bullets and bullets[0]:
-        return [
-            part(line, bullet.end()) if bullet else line for line, bullet in zip(lines, bullets, strict=True)
-        ]
-    return lines
+def _without_bullets(lines: list[Source], bullet: re.Pattern[str] = _BULLET) -> list[Source]:
+    """The lines of a list made in a word processor, without their bullets."""
+    if not lines or not bullet.match(lines[0].text):
+        return lines
+    bare = (part(line, found.end()) if (found := bullet.match(line.text)) else line for line in lines)
+    return [line for line in bare if line.text]
 
 
 def _refuse_list_dashes(firsts: list[Source], in_block: bool) -> None:
@@ -156,8 +155,8 @@ def item_lines(source: Source) -> list[Source]:
 def assignments(source: Source) -> list[tuple[Source, Item]]:
     """The entries of text such as `x = 1, y = 2`, `x:1` or `x y z`."""
     lines = _without_bullets(_physical_lines(source))
-    if lines and all(line.text[0] in _DASHES for line in lines):
-        lines = [part(line, 1) for line in lines]
+    # No name starts with a minus, so here a dash can only be a bullet.
+    lines = _without_bullets(lines, re.compile(f"[{_DASHES}]"))
     found: list[tuple[Source, Item]] = []
     for group in _statements(lines, one_item=False):
         for piece in _pieces(_joined(group)):

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from broyden_cli.linalg.matrices import SingularMatrix
-from broyden_cli.linalg.vectors import eps_of
+
+NOISE = 100
+"""What is left of a column, or a pivot, is taken for rounding noise below this many eps of where it began."""
 
 
 def back_substitute(upper: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -18,44 +20,93 @@ def back_substitute(upper: np.ndarray, b: np.ndarray) -> np.ndarray:
     return x
 
 
-class GenericLU:
-    """Gaussian elimination with partial pivoting."""
+def _context(matrix: np.ndarray) -> Any:
+    """The mpmath context of a matrix's entries. Its `fdot` rounds once, and takes half the time of `@`."""
+    return next(value.context for value in matrix.flat if hasattr(value, "context"))
 
-    condition = math.nan
+
+class GenericLU:
+    """Gaussian elimination in Crout's order, by inner products, with pivots chosen relative to their rows."""
 
     def __init__(self, matrix: np.ndarray) -> None:
+        n, self._mp = len(matrix), _context(matrix)
         self._factors = lu = matrix.copy()
-        self._order = np.arange(len(lu))
-        self.cost = len(lu) / 3
-        for k in range(len(lu)):
-            pivot = k + int(np.argmax(abs(lu[k:, k])))
-            if not lu[pivot, k]:
+        self._order = order = np.arange(n)
+        self.cost, self.condition = n / 3, math.nan
+        sizes = abs(matrix).max(axis=1)
+        if not sizes.all():
+            raise SingularMatrix
+        for k in range(n):
+            given = lu[k:, k].copy()
+            lu[k:, k] -= self._products(lu[k:, :k], lu[:k, k])
+            best = int(np.argmax(abs(lu[k:, k]) / sizes[order[k:]]))
+            pivot = lu[k + best, k]
+            if not pivot:
                 raise SingularMatrix
-            lu[[k, pivot]], self._order[[k, pivot]] = lu[[pivot, k]], self._order[[pivot, k]]
-            rows = k + 1 + np.flatnonzero(lu[k + 1 :, k])
-            lu[rows, k] /= lu[k, k]
-            lu[rows, k + 1 :] -= np.outer(lu[rows, k], lu[k, k + 1 :])
+            if abs(pivot) < abs(given[best]) * self._mp.eps * NOISE:
+                self.condition = math.inf
+            lu[[k, k + best]], order[[k, k + best]] = lu[[k + best, k]], order[[k + best, k]]
+            lu[k + 1 :, k] /= pivot
+            lu[k, k + 1 :] -= self._products(lu[:k, k + 1 :].T, lu[k, :k])
+
+    def _products(self, rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """rows @ vector, without the zeros of the vector, which are most of a banded matrix."""
+        used = np.flatnonzero(vector)
+        vector = vector[used].tolist()
+        return np.array([self._mp.fdot(row, vector) for row in rows[:, used].tolist()], object)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
-        y = b[self._order].astype(object)
-        for k in range(1, len(y)):
-            y[k] = y[k] - self._factors[k, :k] @ y[:k]
-        return back_substitute(self._factors, y)
+        if b.ndim > 1:
+            return np.column_stack([self.solve(column) for column in b.T])
+        lu, dot, x = self._factors, self._mp.fdot, b[self._order].tolist()
+        for k in range(len(x)):
+            x[k] -= dot(lu[k, :k], x[:k])
+        for k in reversed(range(len(x))):
+            x[k] = (x[k] - dot(lu[k, k + 1 :], x[k + 1 :])) / lu[k, k]
+        return np.array(x, object)
 
 
 class NormalEquations:
-    """Damped least squares from AᵀA + λI. With many digits, squaring the condition number does no harm."""
+    """Damped least squares, for a matrix of any shape and rank.
+
+    Gram–Schmidt with the longest column first gives A = QR, where R has as many rows as A has rank. Then
+    x = Rᵀ(RRᵀ + λI)⁻¹Qᵀb. The ill-conditioning of A shows only in the lengths of R's rows, which are divided
+    out, so these normal equations do not square it.
+    """
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self._matrix, self._normal = matrix, matrix.T @ matrix
-        self._least = (self._normal.diagonal().max() or 1) * eps_of(matrix) ** (2 / 3)
+        self._mp = mp = _context(matrix)
+        rest = list(matrix.T)
+        squares = [mp.fdot(column, column) for column in rest]
+        noise = max(squares) * (mp.eps * NOISE) ** 2
+        self._basis, rows = [], []
+        while len(rows) < min(matrix.shape) and (largest := max(squares)) > noise:
+            unit = rest[squares.index(largest)] / mp.sqrt(largest)
+            row = [
+                mp.fdot(unit, column) if square > noise else mp.zero
+                for column, square in zip(rest, squares, strict=True)
+            ]
+            for k in np.flatnonzero(row):
+                rest[k] = rest[k] - unit * row[k]
+                squares[k] = mp.fdot(rest[k], rest[k])
+            self._basis.append(unit)
+            rows.append(row)
+        self._lengths = np.array([mp.norm(row) for row in rows], object)
+        self._rows = np.array(rows, object).reshape(len(rows), matrix.shape[1]) / self._lengths[:, None]
+        self._gram = np.array([[mp.fdot(a, b) for a in self._rows] for b in self._rows], object)
         self._damping: Any = None
         self._factors: GenericLU
 
     def solve(self, b: np.ndarray, damping: Any) -> tuple[np.ndarray, Any]:
-        damping = max(damping, self._least)
+        mp, lengths = self._mp, self._lengths
+        if not self._basis:
+            return np.full(self._rows.shape[1], mp.zero), mp.zero
         if damping != self._damping:
-            shifted = self._normal + np.eye(len(self._normal), dtype=object) * damping
-            self._factors, self._damping = GenericLU(shifted), damping
-        x = self._factors.solve(b @ self._matrix)
-        return x, x @ self._factors.solve(x)
+            self._factors, self._damping = GenericLU(self._gram + np.diag(damping / lengths**2)), damping
+        coordinates = []
+        for unit in self._basis:
+            coordinates.append(mp.fdot(unit, b))
+            b = b - unit * coordinates[-1]
+        weights = self._factors.solve(np.array(coordinates) / lengths)
+        x = weights @ self._rows
+        return x, x @ (self._factors.solve(weights / lengths**2) @ self._rows)

@@ -11,6 +11,8 @@ from broyden_cli.linalg.matrices import SingularMatrix, column_maxima, is_narrow
 
 PIVOT_THRESHOLD = 0.01
 """A diagonal entry serves as pivot down to this share of its column, which preserves the ordering."""
+PANEL = 4
+"""Columns eliminated together. SuperLU's default is a sixth slower on a mesh, and needs more memory."""
 
 
 def factor_sparse(matrix: Any) -> Tridiagonal | BandLU | SparseLU:
@@ -20,7 +22,8 @@ def factor_sparse(matrix: Any) -> Tridiagonal | BandLU | SparseLU:
         if not is_narrow(int(apart.max(initial=0) - apart.min(initial=0)) + 1, matrix.nnz, matrix.shape[0]):
             return SparseLU(matrix)
         matrix = matrix.todia()
-    return Tridiagonal(matrix) if np.abs(matrix.offsets).max(initial=0) <= 1 else BandLU(matrix)
+    tridiagonal = matrix.shape[0] > 2 and np.abs(matrix.offsets).max(initial=0) <= 1
+    return Tridiagonal(matrix) if tridiagonal else BandLU(matrix)
 
 
 class Tridiagonal:
@@ -78,7 +81,7 @@ class SparseLU:
             choices = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": pivot_threshold}
             choices["options"] = {"SymmetricMode": True}
         try:
-            self._factors = splu(matrix, **choices)
+            self._factors = splu(matrix, panel_size=PANEL, relax=PANEL, **choices)
         except RuntimeError:
             raise SingularMatrix from None
         self.cost = 5 + self._factors.nnz / n / 3
@@ -93,23 +96,40 @@ class Augmented:
     Unlike AᵀA + α²I, it stays sparse when A has a full row, and does not square the condition number.
     """
 
-    WITHOUT_PIVOTING = 1e-6
+    WITHOUT_PIVOTING = 1e-5
     """The system is quasi-definite: above this α, relative to A, any order of elimination is stable enough."""
+
+    SAFE_SHIFT = 1e-6
+    """The part of b that A cannot reach puts noise of about eps/α² into x, which needs an α this large."""
 
     def __init__(self, matrix: Any, cutoff: float) -> None:
         self._matrix = matrix.tocsc()
         self._size = float(abs(self._matrix.data).max(initial=0)) or 1.0
-        self._least = cutoff * self._size
+        self._least = max(cutoff, self.SAFE_SHIFT * (matrix.shape[0] > matrix.shape[1])) * self._size
         self._shift = math.nan
         self._factors: SparseLU
 
     def solve(self, b: np.ndarray, damping: float) -> tuple[np.ndarray, float]:
+        m, safe = len(b), self.SAFE_SHIFT * self._size
+        self._factor(max(math.sqrt(damping), self._least))
+        x = self._damped(b)
+        if damping < self._least**2:
+            left = b - self._matrix @ x
+            if self._least < safe and np.linalg.norm(left) > 1e-3 * np.linalg.norm(b):
+                self._least = safe
+                return self.solve(b, damping)
+            # The shift was only a safeguard, and a second pass takes out most of its bias.
+            x = x + self._damped(left)
+        return x, float(x @ self._factors.solve(np.concatenate([np.zeros(m), x]))[m:]) / -self._shift
+
+    def _damped(self, b: np.ndarray) -> np.ndarray:
+        return self._factors.solve(np.concatenate([b, np.zeros(self._matrix.shape[1])]))[len(b) :]
+
+    def _factor(self, shift: float) -> None:
         from scipy.sparse import block_array, eye_array
 
-        (m, n), shift = self._matrix.shape, max(math.sqrt(damping), self._least)
         if shift != self._shift:
+            m, n = self._matrix.shape
             blocks = [[shift * eye_array(m), self._matrix], [self._matrix.T, -shift * eye_array(n)]]
             threshold = 0.0 if shift > self.WITHOUT_PIVOTING * self._size else 1.0
             self._factors, self._shift = SparseLU(block_array(blocks, format="csc"), threshold), shift
-        x = self._factors.solve(np.concatenate([b, np.zeros(n)]))[m:]
-        return x, float(x @ self._factors.solve(np.concatenate([np.zeros(m), x]))[m:]) / -shift

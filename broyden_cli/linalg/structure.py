@@ -18,7 +18,7 @@ class Part(NamedTuple):
 
 
 class Blocks(Sequence[Part]):
-    """Square parts, cut on demand from two arrays, since there may be millions. `ends` says where each stops."""
+    """Square parts, cut from two arrays at `ends` only on demand, since there may be millions."""
 
     def __init__(self, rows: np.ndarray, columns: np.ndarray, ends: np.ndarray) -> None:
         self.rows, self.columns, self.ends = rows, columns, ends

@@ -80,7 +80,13 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Any:
 
 _PLAIN = "exp log log10 log2 sqrt cbrt sin cos tan sinh cosh tanh abs sign floor mod square"
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
-_gamma = _except_where(_special("gamma"), lambda a: (a <= 0) & (a == np.floor(a)))
+
+
+def _gamma(a: Any) -> Any:
+    """NaN at the poles, by way of a 0/0 that numpy signals."""
+    defined = np.asarray((a > 0) | (a != np.floor(a)), float)
+    return _special("gamma")(a) * (defined / defined)
+
 
 _HASTY: dict[str, Function] = {
     **{name: getattr(np, name) for name in _PLAIN.split()},

@@ -91,7 +91,8 @@ def _explain(
     entries = [label(definitions, int(slot)) for slot in unordered.slots[:3] if slot < named]
     statement = problem.definitions[entries[0].partition("[")[0]] if entries else problem.equations[0]
     if unordered.circular:
-        cause = f"circular definition: {', '.join(entries)} cannot be computed without knowing itself"
+        verb, itself = ("is", "itself") if len(entries) == 1 else ("are", "one another")
+        cause = f"circular definition: {', '.join(entries)} {verb} in the end computed from {itself}"
         return refusal(cause, statement.source.locate(), "start the recurrence with `... if i == 1 else ...`")
     cause = f"a chain of values, each computed from the last, is longer than the limit of {DEEPEST:,}"
     return refusal(cause, statement.source.locate(), "make them unknowns, with an equation each")

@@ -13,6 +13,7 @@ from broyden_cli.language.limits import MAX_TERMS, MAX_UNKNOWNS
 from broyden_cli.language.problem import Source
 from broyden_cli.model.domain import POINT, Domain
 from broyden_cli.model.names import Block
+from broyden_cli.model.usage import names_in
 
 if TYPE_CHECKING:
     from broyden_cli.model.constants import Constants
@@ -43,7 +44,7 @@ class Indexer:
 
     def integers(self, node: syntax.Node, domain: Domain, source: Source) -> Any:
         """A whole number, or an array of them over the domain."""
-        quick = _shifted_index(node, domain)
+        quick = _shifted_index(node, domain) if domain.size else np.zeros(0, np.int64)
         if quick is not None:
             return quick
         value = self._value(node, domain, source, "this index")
@@ -64,11 +65,8 @@ class Indexer:
         """The layout of a declared array. It is measured, and refused if too large, before it is built."""
         if not ranges:
             return Block(name, offset)
-        nowhere = Domain(0, {r.index: np.zeros(0, np.int64) for r in ranges if r.index})
-        ends = [
-            (self.integers(r.first, nowhere, source), self.integers(r.last, nowhere, source)) for r in ranges
-        ]
-        if any(np.ndim(end) for pair in ends for end in pair):
+        ends = self._fixed_ends(ranges, POINT, source)
+        if len(ends) < len(ranges):
             cause = f"the ranges of {name} depend on each other, but an array must be rectangular"
             raise refusal(cause, source.locate())
         shape = tuple(max(0, last - first + 1) for first, last in ends)
@@ -91,7 +89,10 @@ class Indexer:
         self, domain: Domain, ranges: tuple[syntax.Range, ...], condition: syntax.Node | None, source: Source
     ) -> tuple[Domain, np.ndarray]:
         """The domain inside further ranges, and for each of its points the outer point that it came from."""
-        self._refuse_huge_box(domain, ranges, source)
+        if len(ranges) > 1 and domain.size:
+            # Measure the whole box before building its first side.
+            lengths = [max(last - first + 1, 0) for first, last in self._fixed_ends(ranges, domain, source)]
+            check_terms(domain.size * math.prod(lengths), source, ranges[0].at)
         parents = None
         for r in ranges:
             first, last = self.integers(r.first, domain, source), self.integers(r.last, domain, source)
@@ -106,19 +107,16 @@ class Indexer:
             domain, parents = domain.select(kept), parents[kept]
         return domain, parents
 
-    def _refuse_huge_box(self, domain: Domain, ranges: tuple[syntax.Range, ...], source: Source) -> None:
-        """Multiply the lengths of the ranges that have fixed ends, before building the first of them."""
-        if len(ranges) < 2:
-            return
-        names = [*domain.indices, *(r.index for r in ranges if r.index)]
-        nowhere = Domain(0, dict.fromkeys(names, np.zeros(0, np.int64)))
-        lengths = [
-            self.integers(r.last, nowhere, source) - self.integers(r.first, nowhere, source) + 1
-            for r in ranges
-        ]
-        check_terms(
-            domain.size * math.prod(max(k, 0) for k in lengths if np.ndim(k) == 0), source, ranges[0].at
-        )
+    def _fixed_ends(
+        self, ranges: tuple[syntax.Range, ...], domain: Domain, source: Source
+    ) -> list[tuple[int, int]]:
+        """The ends of those ranges that depend on no index."""
+        indices, ends = set(domain.indices), []
+        for r in ranges:
+            if not indices & (names_in(r.first) | names_in(r.last)):
+                ends.append((self.integers(r.first, POINT, source), self.integers(r.last, POINT, source)))
+            indices.add(r.index or "")
+        return ends
 
     def locate(
         self, element: syntax.Element, block: Block, domain: Domain, source: Source

@@ -14,7 +14,8 @@ from broyden_cli.model.indexing import Indexer
 from broyden_cli.model.names import Block
 from broyden_cli.model.plan import Slots, spread
 from broyden_cli.model.shapes import CONSTANT, VARYING
-from broyden_cli.model.slots import Ledger, names_in
+from broyden_cli.model.slots import Ledger
+from broyden_cli.model.usage import names_in
 
 LONGEST_SHAPE = 32
 """A part with more tokens than this becomes an intermediate value, which keeps shapes few and small."""
@@ -72,7 +73,9 @@ class Lowering:
         elif type(node) is syntax.Reduction and node.kind == "sum" and self._varies(node, domain):
             inner, parents = self._indexer.expand(domain, node.ranges, node.condition, self._source)
             self._emit(node.body, inner, spread(target, domain.size)[parents], sign)
-        elif type(node) is syntax.Conditional and self._is_split(node, domain):
+        elif type(node) is syntax.Conditional and self._is_split(
+            node := self._unnested(node, domain), domain
+        ):
             holds = self._indexer.holds(node.condition, domain, self._source)
             for branch, points in (
                 (node.then, np.flatnonzero(holds)),
@@ -103,6 +106,22 @@ class Lowering:
 
     def _varies(self, node: syntax.Node, domain: Domain) -> bool:
         return any(name in self._blocks and name not in domain.indices for name in names_in(node))
+
+    def _unnested(self, node: syntax.Conditional, domain: Domain) -> syntax.Conditional:
+        """Read `a if i > 1 and u[i-1] > 0 else b` as two conditionals, so that the first can guard."""
+        test = node.condition
+        if not isinstance(test, syntax.Call) or test.function not in ("both", "either"):
+            return node
+        count = next((k for k, part in enumerate(test.arguments) if self._varies(part, domain)), 0)
+        if not count:
+            return node
+        fixed, rest = (
+            parts[0] if len(parts) == 1 else syntax.Call(test.function, parts, test.at)
+            for parts in (test.arguments[:count], test.arguments[count:])
+        )
+        inner = syntax.Conditional(rest, node.then, node.otherwise, node.at)
+        branches = (inner, node.otherwise) if test.function == "both" else (node.then, inner)
+        return syntax.Conditional(fixed, *branches, node.at)
 
     def _is_split(self, node: syntax.Conditional, domain: Domain) -> bool:
         """A condition on indices and parameters is settled now, so that it can guard an index."""
@@ -240,7 +259,7 @@ class Lowering:
     def _conditional(self, node: syntax.Conditional, domain: Domain) -> bool:
         if not self._varies(node, domain):
             return self._constant(node, domain)
-        if not self._varies(node.condition, domain):
+        if self._is_split(self._unnested(node, domain), domain):
             return self._lift(node, domain)
         self._walk(node.condition, domain)
         outer, self._guarded = self._guarded, True

@@ -24,11 +24,13 @@ class Passes:
         self.plan, self.arithmetic, self.values = plan, arithmetic, values
         self.strict = [kernel(group.shape, arithmetic) for group in plan.groups]
         self._hasty = [kernel(group.shape, arithmetic, True) for group in plan.groups]
+        self.can_hurry = False
+        """Whether the hasty functions may be tried. They would miss a NaN among the constants."""
         self._zero = arithmetic.number(0)
 
     def _carefully(self, work: Callable[[list[Kernel]], T]) -> T:
         """Use the hasty functions, and start again with the strict ones if anything is undefined."""
-        if self.arithmetic.hasty:
+        if self.can_hurry:
             try:
                 with np.errstate(all="ignore", divide="raise", invalid="raise"):
                     return work(self._hasty)

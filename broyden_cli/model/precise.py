@@ -7,17 +7,19 @@ from functools import cache
 from typing import Any
 
 import mpmath
-import numpy as np
 
 from broyden_cli.model.arithmetic import Arithmetic, Function
+from broyden_cli.model.elementwise import elementwise
 
 LARGEST_EXPONENT = 2**24
 """Binary exponent past which a value overflows. mpmath has no limit, and exp(exp(1e9)) would never end."""
-LARGEST_ARGUMENT = 2**200
-"""Past this, the functions that reduce their argument would need more digits than is reasonable."""
+ARGUMENT_BITS = 1024
+"""Reducing an argument takes as many more bits as it has before the point. This covers every double."""
+SATURATED = 2**64
+"""From here on, tanh and erf are ±1 to more digits than can be asked for."""
 
-_REDUCING = "exp sin cos tan sinh cosh tanh erf erfc gamma digamma"
-_OTHERS = "log log10 sqrt asin acos atan asinh acosh atanh sign floor"
+_REDUCING = "exp sin cos tan sinh cosh gamma digamma"
+_OTHERS = "log log10 sqrt asin acos atan atan2 asinh acosh atanh sign floor"
 
 
 @cache
@@ -25,50 +27,68 @@ def with_digits(digits: int) -> Arithmetic:
     """An arithmetic with its own precision, which leaves mpmath's global one alone."""
     mp = mpmath.mp.clone()
     mp.dps = digits
-    scalar: dict[str, tuple[Function, int]] = {
-        **{name: (_bounded(mp, getattr(mp, name)), 1) for name in _REDUCING.split()},
-        **{name: (getattr(mp, name), 1) for name in _OTHERS.split()},
-        **{name: (getattr(operator, name), 2) for name in ("lt", "le", "gt", "ge", "eq", "ne", "mod")},
-        "log2": (lambda a: mp.log(a, 2), 1),
-        "cbrt": (lambda a: mp.sign(a) * mp.cbrt(abs(a)), 1),
-        "atan2": (mp.atan2, 2),
-        "abs": (abs, 1),
-        "min": (min, 2),
-        "max": (max, 2),
-        "div": (operator.truediv, 2),
-        "pow": (lambda a, b: a**b if abs(b) < LARGEST_ARGUMENT else mp.nan, 2),
-        "square": (lambda a: a * a, 1),
-        "cube": (lambda a: a * a * a, 1),
-        "negation": (lambda a: 1 - a, 1),
-    }
-    functions = {name: np.frompyfunc(_real(mp, f), count, 1) for name, (f, count) in scalar.items()}
-    zero = mp.mpf(0)
-    functions |= {
-        "both": np.frompyfunc(lambda a, b: a * b if a else zero, 2, 1),
-        "either": np.frompyfunc(lambda a, b: a if a else b, 2, 1),
-        "where": np.frompyfunc(lambda c, a, b: c if c != c else mp.mpf(a if c else b), 3, 1),
-        "chain": np.frompyfunc(lambda a, b: a * b if a and b else zero, 2, 1),
-    }
-    return Arithmetic(object, mp.mpf(mp.eps), mp.mpf, mp.mpf(mp.pi), functions)
 
+    def reducible(a: Any) -> bool:
+        return mp.mag(a) <= ARGUMENT_BITS
 
-def _bounded(mp: Any, function: Function) -> Function:
-    return lambda a: function(a) if abs(a) < LARGEST_ARGUMENT else mp.nan
+    def bounded(function: Function) -> Function:
+        return lambda a: function(a) if reducible(a) else mp.nan
+
+    def saturating(function: Function) -> Function:
+        return lambda a: function(min(max(a, -SATURATED), SATURATED))
+
+    def modulo(a: Any, b: Any) -> Any:
+        # `%` lines up the two mantissas, which takes as many bits as their exponents differ by.
+        if abs(a) < abs(b):
+            return a - b * mp.floor(a / b)
+        return a % b if reducible(a / b) else mp.nan
+
+    strict: dict[str, Function] = {
+        **{name: bounded(getattr(mp, name)) for name in _REDUCING.split()},
+        **{name: getattr(mp, name) for name in _OTHERS.split()},
+        **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
+        "tanh": saturating(mp.tanh),
+        "erf": saturating(mp.erf),
+        "erfc": lambda a: mp.erfc(max(a, -SATURATED)) if a < SATURATED else mp.zero,
+        "log2": lambda a: mp.log(a, 2),
+        "cbrt": lambda a: mp.sign(a) * mp.cbrt(abs(a)),
+        "mod": modulo,
+        "pow": lambda a, b: a**b if reducible(b) else mp.nan,
+        "abs": abs,
+        "min": min,
+        "max": max,
+        "div": operator.truediv,
+        "square": lambda a: a * a,
+        "cube": lambda a: a * a * a,
+        "negation": lambda a: 1 - a,
+    }
+    short_circuits: dict[str, Function] = {
+        "both": lambda a, b: a * b if a else mp.zero,
+        "either": lambda a, b: a if a else b,
+        "where": lambda c, a, b: c if c != c else mp.mpf(a if c else b),
+        "chain": lambda a, b: a * b if a and b else mp.zero,
+    }
+    functions = {name: _real(mp, function) for name, function in strict.items()} | short_circuits
+    return Arithmetic(object, mp.mpf(mp.eps), mp.mpf, mp.mpf(mp.pi), elementwise(functions))
 
 
 def _real(mp: Any, function: Function) -> Function:
     """NaN in place of a complex or infinite result, an exception, or a result from NaN."""
+    real = mp.mpf
+
+    def is_number(value: Any) -> bool:
+        # Zero, the infinities and NaN have no mantissa, and of these only zero has no exponent either.
+        return bool(value.man or not value.exp)
 
     def real_function(*arguments: Any) -> Any:
-        numbers = [mp.mpf(argument) for argument in arguments]
-        if not all(map(mp.isfinite, numbers)):
+        numbers = [argument if type(argument) is real else real(argument) for argument in arguments]
+        if not all(map(is_number, numbers)):
             return mp.nan
         try:
             result = mp.convert(function(*numbers))
         except (ArithmeticError, ValueError):
             return mp.nan
-        if isinstance(result, mp.mpc) or not mp.isfinite(result):
-            return mp.nan
-        return result if mp.mag(result) < LARGEST_EXPONENT else mp.nan
+        good = type(result) is real and is_number(result) and result.exp + result.bc < LARGEST_EXPONENT
+        return result if good else mp.nan
 
     return real_function

@@ -17,7 +17,7 @@ DEEPEST = 20_000
 
 
 class Unordered(Exception):
-    """Intermediate `slot` depends on itself (`circular`), or on a chain longer than `DEEPEST`."""
+    """The intermediate `slots` form a cycle (`circular`), or lie on a chain longer than `DEEPEST`."""
 
     def __init__(self, slots: np.ndarray, circular: bool) -> None:
         self.slots, self.circular = slots, circular
@@ -68,8 +68,18 @@ def _levels(terms: list[Terms], first: int, computed: int) -> np.ndarray:
         np.subtract.at(waiting, reached, 1)
         front, level = np.unique(reached[waiting[reached] == 0]), level + 1
     if waiting.any():
-        raise Unordered(np.flatnonzero(waiting) + first, circular=True)
+        raise Unordered(_cycle(sources[order], targets, waiting > 0) + first, circular=True)
     return levels
+
+
+def _cycle(sources: np.ndarray, targets: np.ndarray, waiting: np.ndarray) -> np.ndarray:
+    """Each waiting value reads another, so following them must come round."""
+    reads = np.zeros(len(waiting), np.int64)
+    reads[targets[waiting[sources]]] = sources[waiting[sources]]
+    at, path = int(np.argmax(waiting)), dict[int, int]()
+    while at not in path:
+        path[at], at = len(path), int(reads[at])
+    return np.sort(list(path)[path[at] :])
 
 
 def _by_level(terms: Terms, levels: np.ndarray, first: int, last: int) -> Iterator[tuple[int, Terms]]:

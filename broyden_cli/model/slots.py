@@ -11,6 +11,7 @@ from broyden_cli.language.problem import Source
 from broyden_cli.model.domain import POINT, Domain
 from broyden_cli.model.indexing import check_terms
 from broyden_cli.model.plan import Coefficient, Slots, Terms
+from broyden_cli.model.usage import names_in
 
 
 class Ledger:
@@ -71,30 +72,3 @@ class Ledger:
             target, sign, *leaves = np.array(flat).reshape(-1, width).T
             terms.append(Terms(shape, len(target), target, sign, leaves))
         return terms
-
-
-def names_in(node: syntax.Node) -> set[str]:
-    """The names that an expression uses, less the indices that its own sums bind."""
-    match node:
-        case syntax.Number():
-            return set()
-        case syntax.Name():
-            return {node.name}
-        case syntax.Element():
-            return {node.name}.union(*map(names_in, node.indices))
-        case syntax.Previous():
-            return names_in(node.target)
-        case syntax.Reduction():
-            names = names_in(node.body) | (names_in(node.condition) if node.condition else set())
-            for r in reversed(node.ranges):
-                names = (names - {r.index or ""}) | names_in(r.first) | names_in(r.last)
-            return names
-        case syntax.Conditional():
-            parts: tuple[syntax.Node, ...] = (node.condition, node.then, node.otherwise)
-        case syntax.Sum():
-            parts = node.terms
-        case syntax.Product():
-            parts = node.factors
-        case syntax.Call():
-            parts = node.arguments
-    return set().union(*map(names_in, parts))

@@ -32,7 +32,7 @@ def starts_of(problem: Problem, unknowns: tuple[Block, ...], n: int, constants: 
     def gather(field: str, what: str, default: str) -> np.ndarray:
         if field != "start" and all(getattr(variable, field) is None for variable in variables):
             return np.broadcast_to(np.array(arithmetic.number(default)), n)
-        values = np.full(n, arithmetic.number(default), arithmetic.dtype)
+        values: np.ndarray = np.full(n, arithmetic.number(default), arithmetic.dtype)
         for block, variable in zip(unknowns, variables, strict=True):
             value, patches = getattr(variable, field), variable.patches if field == "start" else ()
             if value is None and patches:

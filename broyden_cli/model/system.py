@@ -81,13 +81,20 @@ class System:
                 previous[:] = self.state(self.start)
             else:
                 previous[:] = self.arithmetic.array(self._previous)
+        self.passes.can_hurry = bool(self.arithmetic.hasty) and bool(
+            np.isfinite(values[plan.computed :]).all()
+        )
 
     def with_values(self, values: Mapping[str, Any], previous: np.ndarray | None = None) -> System:
         """The system with other values of scalar parameters or `step`, and another `state` for `prev`.
 
-        No shape is compiled again. Raises `InputError` if the values leave a constant undefined, or change
+        It has the file's start, and no shape is compiled again.
+        Raises `InputError` if the values leave a constant undefined, or change
         the number of unknowns or equations.
         """
+        for name in values.keys() - {"step"}:
+            if name not in self.problem.parameters or name in self._doubles.blocks:
+                raise refusal(f"{name} is not a scalar parameter")
         other = copy.copy(self)
         other._doubles = Constants(self.problem, {**self._doubles.overrides, **values})
         if not self._structure.suits(other._doubles):

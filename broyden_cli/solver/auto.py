@@ -58,7 +58,9 @@ class Search:
             status = Status.MAX_ITERATIONS if spent else best.status
             return best._replace(status=status, objection=self._objection)
         notes = (UNDEFINED_START,) * (not start.defined)
-        return best._replace(notes=notes + (FROM_RESTART,) * (best.history.stage == RESTART or bool(best.notes)))
+        return best._replace(
+            notes=notes + (FROM_RESTART,) * (best.history.stage == RESTART or bool(best.notes))
+        )
 
     def _outcomes(self, start: Point) -> Iterator[Outcome]:
         system = self._run.system
@@ -130,7 +132,9 @@ class Search:
             misses = 0 if point.defined else misses + 1
             if point.defined:
                 yield point
-            elif misses > LOOKS_FOR_A_DEFINED_POINT or run.work > (self._budget or BUDGET + 50 * run.pass_work):
+            elif misses > LOOKS_FOR_A_DEFINED_POINT or run.work > (
+                self._budget or BUDGET + 50 * run.pass_work
+            ):
                 return
 
     def _units(self, start: Point) -> np.ndarray:
@@ -149,9 +153,11 @@ class Search:
 
         run, x = self._run, start.x
         over, blocks, under = decompose(run.system.pattern())
-        parts = [part for part in (over, *blocks, under) if len(part.rows) and len(part.columns)]
         allowance = 2 * STAGE_SHARE * (self._budget or BUDGET)
-        if len(parts) < 2 or 20 * len(parts) * run.pass_work > allowance:
+        if 20 * len(blocks) * run.pass_work > allowance:
+            return
+        parts = [part for part in (over, *blocks, under) if len(part.rows) and len(part.columns)]
+        if len(parts) < 2:
             return
         deadline, wandered = run.work + allowance, False
         for part in parts:

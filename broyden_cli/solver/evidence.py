@@ -18,6 +18,8 @@ AT_ROUNDING = 16
 """A residual within this many eps of the size of its terms is as small as it can be made."""
 NEAR_ROUNDING = 2000
 """The allowance once no step helps any more: a sum of thousands of terms gathers that much."""
+SIGNS_PERIOD = 10_007
+"""A prime, so that the repeats of a long pattern of signs do not fall in step with a mesh."""
 NEARBY = 1e-2
 """The root must be within this share of x. Rounding hides a sixfold root to about that distance."""
 
@@ -74,8 +76,8 @@ def is_far_below_start(run: Run, f: np.ndarray) -> bool:
 
 def signs(count: int, seed: int) -> np.ndarray:
     """Repeatable numbers of either sign, between a half and one in size."""
-    spread = scatter(count, seed) - 0.5
-    return spread + np.copysign(0.5, spread)
+    spread = scatter(min(count, SIGNS_PERIOD), seed) - 0.5
+    return np.resize(spread + np.copysign(0.5, spread), count)
 
 
 def typical(x: np.ndarray, peak: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ from broyden_cli.steps.site import Point
 
 Source = Callable[[Point], Matrix]
 
+STRETCHES = (1, -1e2, 1e4, -1e8, 1e16, -1e300)
+"""Multiples of the usual step to try in turn, to either side, when F is undefined or shows no change."""
 NEAR_ZERO = 1e-3
 """The share of its start below which an unknown's own size no longer sets its difference step."""
 
@@ -44,13 +46,22 @@ def differences(run: Run) -> Source:
         x, values = point.x, system.arithmetic.zeros(len(rows))
         # An unknown that passes near zero keeps a step in proportion to where it started.
         step = np.where(x != 0, np.maximum(abs(x), typical * NEAR_ZERO), typical) * run.eps**0.5
+        longest = np.maximum(step, run.eps**0.5)
         for chosen in by_colour:
-            for direction in (1, -1):
-                moved = system.within_bounds(x + step * direction * (colours == colours[columns[chosen[0]]]))
+            group = colours == colours[columns[chosen[0]]]
+            for stretch in STRETCHES:
+                moved = system.within_bounds(
+                    x + np.minimum(step * abs(stretch), longest) * np.sign(stretch) * group
+                )
                 change, apart = run.evaluate(moved).f - point.f, moved - x
-                good = finite(change)[rows[chosen]] & (apart != 0)[columns[chosen]]
-                values[chosen[good]] = change[rows[chosen[good]]] / apart[columns[chosen[good]]]
-                chosen = chosen[~good]
+                good = chosen[finite(change)[rows[chosen]] & (apart != 0)[columns[chosen]]]
+                values[good] = change[rows[good]] / apart[columns[good]]
+                # A column whose every change is lost in the rounding of F is tried again with a longer step.
+                seen = abs(change[rows[good]]) > abs(point.f[rows[good]]) * (run.eps * 1e4)
+                settled = (
+                    np.isin(columns[good], columns[good][seen]) | (abs(apart) >= longest / 2)[columns[good]]
+                )
+                chosen = np.setdiff1d(chosen, good[settled], assume_unique=True)
                 if not len(chosen):
                     break
         return finite_part(

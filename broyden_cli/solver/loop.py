@@ -66,6 +66,7 @@ class Loop:
         self._source, self._rule = recipe.jacobian(run), recipe.step()
         self._due = recipe.refresh(self._model)
         self._gains: list[float] = []
+        self._waited, self._banked = 0, 0.0
 
     def follow(self, start: Point, work_limit: float = np.inf) -> Outcome:
         run, history = self._run, self._history
@@ -74,32 +75,27 @@ class Loop:
             return Outcome(Status.UNDEFINED, start, history)
         judge = Judge(run, start)
         site, stale = Site(run, self._frame, start), not self._usable
-        verdict = judge.review(start, self._carried())
-        status, waited, banked = Status.MAX_ITERATIONS, 0, 0.0
+        verdict, status = judge.review(start, self._carried()), Status.MAX_ITERATIONS
         while not verdict and history.steps < self._recipe.max_iter and run.work < work_limit:
             fresh = stale
             try:
-                if fresh:
-                    site = self._take_jacobian(site.point)
+                site = self._take_jacobian(site.point) if fresh else site
                 trial = self._rule.advance(site, self._model, fresh)
             except (NoStep, SingularMatrix) as failure:
-                verdict = None if fresh else judge.review(site.point, self._carried(), stuck=True)
-                if not fresh:
-                    stale = True
-                    continue
-                status = _status_after(failure)
-                break
+                if fresh:
+                    status = _status_after(failure)
+                    break
+                verdict, stale = judge.review(site.point, self._carried(), stuck=True), True
+                continue
             self._keep_matrix(site)
-            site, gain = trial.site, _gain(site, trial.site)
-            stale = not self._learn(trial)
+            site = trial.site
             history.add(site.point, fresh, trial.shortened, self._model.step_condition)
-            verdict = judge.review(site.point, self._carried())
-            self._gains.append(gain)
-            stale = stale or self._due(self._gains, judge.distance(site))
-            waited, banked = (0, 0.0) if banked + gain > PROGRESS else (waited + 1, banked + gain)
-            if waited == self._recipe.patience or judge.has_run_away(RUNAWAY):
-                status = Status.STALLED if waited == self._recipe.patience else Status.DIVERGED
+            if verdict := judge.review(site.point, self._carried()):
                 break
+            if not self._keeps_patience(trial) or judge.has_run_away(RUNAWAY):
+                status = Status.DIVERGED if judge.has_run_away(RUNAWAY) else Status.STALLED
+                break
+            stale = self._due(self._gains, judge.distance(site)) or not self._learn(trial)
         verdict = verdict or judge.conclude(site.point, self._carried(), self._recipe.fits)
         if verdict is None:
             return Outcome(status, history.best, history, None, self._carried(), judge.objection)
@@ -118,6 +114,15 @@ class Loop:
         self._usable = True
         return Site(self._run, self._frame, point)
 
+    def _keeps_patience(self, trial: Trial) -> bool:
+        """Note the step's gain in ln‖F‖. Gains are summed, since norms in different frames do not compare."""
+        before, after = trial.origin.norm, trial.site.norm
+        self._gains.append(log(before) - log(after) if before and after else 0.0)
+        self._waited, self._banked = self._waited + 1, self._banked + self._gains[-1]
+        if self._banked > PROGRESS:
+            self._waited, self._banked = 0, 0.0
+        return self._waited != self._recipe.patience
+
     def _learn(self, trial: Trial) -> bool:
         """Update the model. False if that broke down."""
         try:
@@ -130,10 +135,6 @@ class Loop:
         if self._run.options.theory:
             inverse = Frame(*(None if factors is None else 1 / factors for factors in self._frame))
             self._history.keep_matrix(inverse.matrix(self._model.as_matrix(site.f)))
-
-
-def _gain(before: Site, after: Site) -> float:
-    return log(before.norm) - log(after.norm) if before.norm and after.norm else 0.0
 
 
 def _status_after(failure: Exception) -> Status:

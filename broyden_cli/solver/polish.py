@@ -7,6 +7,9 @@ their length, near a pole they grow, and towards a 0/0 a divisor collapses.
 from __future__ import annotations
 
 import math
+import zlib
+from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,9 +18,19 @@ import numpy as np
 from broyden_cli.linalg.factorize import factor
 from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
+from broyden_cli.model.arithmetic import Arithmetic
 from broyden_cli.model.inspection import divisors, has_divisors
 from broyden_cli.model.precise import with_digits
-from broyden_cli.solver.evidence import Objection, Rejected, is_far_below_start, is_nearby, typical
+from broyden_cli.solver.evidence import (
+    AT_ROUNDING,
+    NEAR_ROUNDING,
+    NEARBY,
+    Objection,
+    Rejected,
+    is_far_below_start,
+    is_nearby,
+    typical,
+)
 from broyden_cli.solver.linearised import Linearised
 from broyden_cli.solver.run import Run
 
@@ -32,6 +45,22 @@ FULLY_POLISHED = 8
 """Up to this many unknowns, polishing goes on until every digit of the answer is right."""
 LARGEST_EXACT_SOLVE = 60
 """Up to this many unknowns, linear algebra in high precision takes well under a second."""
+ROUNDED_FROM, BLUR = 13, 1e-14
+"""A number written with this many digits was probably rounded, and may be off by this share."""
+
+
+@cache
+def _blurred(arithmetic: Arithmetic, seed: int) -> Arithmetic:
+    """Reads short numbers exactly, and changes long ones in their last digits."""
+
+    def number(value: Any) -> Any:
+        text, exact = str(value), arithmetic.number(value)
+        digits = text.lower().partition("e")[0].replace(".", "").strip("+-0")
+        if not isinstance(value, str | float) or (isinstance(value, str) and len(digits) < ROUNDED_FROM):
+            return exact
+        return exact + exact * (BLUR * (zlib.crc32(f"{text * (seed + 1)}".encode()) / 2**31 - 1))
+
+    return replace(arithmetic, number=number)
 
 
 class _State(NamedTuple):
@@ -62,20 +91,20 @@ class Polish:
             raise Rejected(Objection.FLAT)
         if first.merit <= self._eps * 1e3:
             return self._as_working(first.x, first.x * 0)
-        step = linear.shortest(first.f)
+        step, blind = linear.shortest(first.f), linear.weak_direction() is not None
         if is_nearby(step, first.x, self._peak):
-            last, error = self._converge(step)
+            last, error = self._converge(step, blind)
         else:
             # A direction in which F hardly changes leaves x uncertain, but the point may be a root even so.
             firm = linear.shortest_strong(first.f)
             if not is_nearby(firm, first.x, self._peak):
                 raise Rejected(Objection.FLAT)
-            last, error = self._settle_for(self._advance(first, firm), firm), abs(step)
-        if last.merit > self._eps**0.5 and linear.weak_direction() is not None and self._recedes(last):
+            last, error = self._settle_for(self._advance(first, firm), firm, blind=False), abs(step)
+        if last.merit > self._eps**0.5 and blind and self._recedes(last):
             raise Rejected(Objection.RECEDING)
         return self._as_working(last.x, error)
 
-    def _converge(self, first_step: np.ndarray) -> tuple[_State, np.ndarray]:
+    def _converge(self, first_step: np.ndarray, blind: bool) -> tuple[_State, np.ndarray]:
         first = state = self._first
         step, found = first_step, None
         others = self._scale * (ratio(first_step, self._scale).max() / 1e6)
@@ -83,7 +112,8 @@ class Polish:
         for _ in range(MOST_STEPS):
             before, state = state, self._advance(state, step)
             if state.merit > before.merit * STALL:
-                return found or (self._settle_for(state, step), abs(state.x - first.x) + abs(first_step) * 2)
+                error = found[1] if found else abs(state.x - first.x) + abs(first_step) * 2
+                return self._settle_for(state, step, blind), error
             exact = state.merit <= self._eps * 1e3
             step = step * 0 if exact else self._linearised(state.x).shortest(state.f)
             if state.merit <= first.merit * RESIDUAL_FALL and (abs(step) <= shrunk).all():
@@ -111,17 +141,33 @@ class Polish:
                 break
         return best
 
-    def _settle_for(self, state: _State, step: np.ndarray) -> _State:
-        """No exact root is near, but there is one if the constants change in their last digit."""
+    def _settle_for(self, state: _State, step: np.ndarray, blind: bool) -> _State:
+        """Newton's method has stalled. That is no objection if the file's rounded constants explain it.
+
+        Nor is it if the residual has shrunk, and the linear algebra is `blind` to the direction that remains.
+        """
         run = self._run
-        leftover = ratio(state.f, self._sizes_at(state.x)).max()
-        if leftover > run.eps * 2 or not is_far_below_start(run, run.system.arithmetic.array(state.f)):
+        if ratio(state.f, self._sizes_at(state.x)).max() > run.eps * AT_ROUNDING:
             raise Rejected(Objection.LEFT_OVER)
+        if not (blind and state.merit <= self._first.merit * RESIDUAL_FALL):
+            self._count(3)
+            others = (self._system.in_arithmetic(_blurred(self._system.arithmetic, k)) for k in range(3))
+            doubt = max(norm((other.residual(state.x) - state.f) * self._rows) for other in others)
+            if not state.merit <= doubt or not is_far_below_start(run, run.system.arithmetic.array(state.f)):
+                raise Rejected(Objection.LEFT_OVER)
         self._refuse_hole(state.x, step)
         return state
 
     def _refuse_hole(self, x: np.ndarray, remaining: np.ndarray) -> None:
-        """Towards a 0/0, some divisor shrinks along with the distance that remains."""
+        """Towards a 0/0, some divisor shrinks along with the distance that remains.
+
+        An unknown that is no larger than that distance is heading for zero, so zero must do as well.
+        """
+        vanishing = abs(remaining) > abs(x) * NEARBY
+        if vanishing.any():
+            zeroed = self._state(np.where(vanishing, x * 0, x))
+            if not zeroed.merit <= max(self._first.merit, self._run.eps) * NEAR_ROUNDING:
+                raise Rejected(Objection.HOLE)
         if has_divisors(self._system):
             self._count(6)
             here = divisors(self._system, x)

@@ -25,7 +25,7 @@ def when_it_pays(cost: Callable[[], float]) -> Refresh:
 
     def due(gains: Sequence[float], needed: float) -> bool:
         price = cost()
-        window = int(min(max(price / 3, 2), 10))
+        window = int(min(max(price / 3, 2 if price > 2 else 1), 10))
         if len(gains) <= window:
             return False
         recent, average = sum(gains[-window:]) / window, sum(gains) / (len(gains) + price)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from broyden_cli.linalg.matrices import SingularMatrix
+from broyden_cli.linalg.matrices import SMALL, SingularMatrix
 from broyden_cli.linalg.vectors import ratio
 from broyden_cli.model.inspection import divisors, has_divisors
 from broyden_cli.solver.evidence import Verdict, is_nearby, signs, trusted_digits, typical
@@ -46,8 +46,11 @@ def confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: n
 def uncertainty(point: Point, sizes: np.ndarray, inverse: Inverse, eps: Any) -> np.ndarray:
     """The next correction, plus the effect on x of rounding errors of like and of mixed signs."""
     noise = sizes * (eps / 2)
-    spread = np.maximum(abs(inverse(noise)), abs(inverse(noise * signs(len(noise), 1))))
-    return abs(inverse(point.f)) + spread
+    mixed = noise * signs(len(noise), 1)
+    if len(noise) > SMALL:
+        # Among so many, chance cancellations do not matter, and one solve can do for three.
+        return abs(inverse(point.f + noise + mixed))
+    return abs(inverse(point.f)) + np.maximum(abs(inverse(noise)), abs(inverse(mixed)))
 
 
 def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
@@ -57,25 +60,16 @@ def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: 
         return None
     reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * ABOVE_NOISE)
     direction = signs(len(x), 2)
-    if system.bounded:
-        direction = (
-            np.where(system.within_bounds(x + reach * direction) != x + reach * direction, -1, 1) * direction
-        )
 
     def response(v: np.ndarray) -> np.ndarray:
         """H·(F(x + δ) − F(x)), in units of `reach`: v itself if H is the true inverse."""
-        moved = x + reach * v
-        if system.bounded and (system.within_bounds(moved) != moved).any():
-            # Split a move that leaves the bounds into two that stay within them.
-            inward = np.where(v * direction > 0, v, 0)
-            return (
-                response(inward) - response(inward - v) if inward.any() and (inward != v).any() else _fail()
-            )
-        change = np.asarray(inverse(run.evaluate(moved).f - point.f) / reach, float)
-        return change if abs(change).max() < WORST_INVERSE else _fail()
+        change = np.asarray(inverse(run.evaluate(x + reach * v, probe=True).f - point.f) / reach, float)
+        if not abs(change).max() < WORST_INVERSE:
+            raise SingularMatrix
+        return change
 
     whole = response(direction)
-    bend = abs(whole - 2 * response(direction / 2)).max()
+    bend = abs(whole + response(-direction)).max() / 4
     if bend > LINEAR * min(abs(whole).max(), 1):
         return None
     amplification = _recover(direction, whole, response, _affordable(run))
@@ -85,10 +79,6 @@ def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: 
         return None
     digits = trusted_digits(x, error * max(amplification, 1), peak, run.eps)
     return Verdict(Status.CONVERGED, point, digits)
-
-
-def _fail() -> np.ndarray:
-    raise SingularMatrix
 
 
 def _affordable(run: Run) -> int:

@@ -33,7 +33,9 @@ def _added(start: np.ndarray, base: np.ndarray, each: np.ndarray, common: float,
     return start + abs(base) * each * reach
 
 
-def _rescaled(start: np.ndarray, base: np.ndarray, each: np.ndarray, common: float, reach: float) -> np.ndarray:
+def _rescaled(
+    start: np.ndarray, base: np.ndarray, each: np.ndarray, common: float, reach: float
+) -> np.ndarray:
     """Signs are kept, and sizes change by up to orders of magnitude, each and together."""
     decades = np.log10(2 + 10 * reach)
     return base * 10 ** (decades * (each / 2 + 2 * common))
@@ -46,7 +48,9 @@ def _moved_together(
     return start + abs(base) * reach * (3 * common + each / 30)
 
 
-def _anywhere(start: np.ndarray, base: np.ndarray, each: np.ndarray, common: float, reach: float) -> np.ndarray:
+def _anywhere(
+    start: np.ndarray, base: np.ndarray, each: np.ndarray, common: float, reach: float
+) -> np.ndarray:
     """Around zero with any signs, as the start may be far too large."""
     return abs(base) * each * (2 + 10 * reach) ** (common * 1.5 - 0.5)
 

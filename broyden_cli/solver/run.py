@@ -87,8 +87,8 @@ class Run:
         """The search is over; what follows is its report."""
         self._deadline = math.inf
 
-    def evaluate(self, x: np.ndarray) -> Point:
-        """An undefined point has a norm that is not finite."""
+    def evaluate(self, x: np.ndarray, probe: bool = False) -> Point:
+        """An undefined point has a norm that is not finite. A probe may lie a hair beyond a bound."""
         if self.best is not None:
             self.check_clock()
         self.count_pass()
@@ -96,6 +96,8 @@ class Run:
         size: Any = norm(f)
         # Saturating functions can give a finite F at an x that overflowed.
         point = Point(x, f, size if finite(norm(x)) else math.nan)
+        if probe:
+            return point
         if not point.defined:
             self.last_undefined = point
         if self.best is None or point.norm < self.best.norm or (point.defined and not self.best.defined):

@@ -39,13 +39,13 @@ def first_recipe(run: Run) -> Recipe:
         return Recipe(update, partial(LineSearch, 5), jacobians.diagonal, max_iter=1000, patience=50)
 
     def when_it_pays(model: Approximation) -> refresh.Refresh:
-        # A small system is priced in evaluations, a large one in time: two steps to assemble, and the factors.
+        # A small system is priced in evaluations, a large one in time: a step to assemble, and the factors.
         assert isinstance(model, GoodLimited)
-        return refresh.when_it_pays(lambda: system.n if small else 2 + model.factors.cost / 2)
+        return refresh.when_it_pays(lambda: system.n / 2 if small else 1 + model.factors.cost / 2)
 
     return Recipe(
         partial(GoodLimited, memory=memory),
-        partial(Dogleg, 1.0),
+        partial(Dogleg, 1.0 if small else float("inf"), climbs=system.m <= system.n),
         refresh=when_it_pays,
         scaling=scaling.relative,
         worst_condition=RANK_LOST,

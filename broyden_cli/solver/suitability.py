@@ -121,7 +121,7 @@ def _check_system(method: Method, system: System, options: Options) -> None:
         cause = f"{name} keeps a dense matrix, which would take {8 * max(m, n) ** 2 / 1e9:,.1f} GB here"
         _refuse(options, "method", cause, f"use --method {method.sparse_alternative if m == n else 'lm'}")
     stores_jacobian = options.jacobian in (None, "exact", "differences") or name == "schubert"
-    needs_none = name in ("fixed-point", "anderson", "auto") and options.jacobian is None and m == n
+    needs_none = m == n and (name == "auto" or (name in ("fixed-point", "anderson") and not options.jacobian))
     if stores_jacobian and not needs_none and system.layout == "implicit":
         cause = "the Jacobian is full and too large to store: a sum over many unknowns enters many equations"
         _refuse(

@@ -69,7 +69,12 @@ class Judge:
             verdict = self._examine(point, carried, NEAR_ROUNDING) or self._try_limits(
                 point, carried, stuck=True
             )
-        if verdict is None and fits and run.system.m > run.system.n and not (self.objection or run.provisional):
+        if (
+            verdict is None
+            and fits
+            and run.system.m > run.system.n
+            and not (self.objection or run.provisional)
+        ):
             from broyden_cli.solver.minimum import check_minimum
 
             verdict = check_minimum(run, point, self._sizes_at(point), self._trail.peak)

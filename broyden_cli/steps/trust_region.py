@@ -25,10 +25,14 @@ Path = Callable[[Any], tuple[np.ndarray, bool]]
 
 
 class _TrustRegion(ABC):
-    """`first_radius` is a multiple of ‖x‖."""
+    """`first_radius` is a multiple of ‖x‖.
 
-    def __init__(self, first_radius: float = 100.0) -> None:
-        self._first_radius = first_radius
+    With `climbs`, a full step is also taken when it raises ‖F‖ but shortens the next correction, which is
+    the better sign of progress when the equations are badly weighted.
+    """
+
+    def __init__(self, first_radius: float = 100.0, climbs: bool = False) -> None:
+        self._first_radius, self._climbs = first_radius, climbs
         self._radius: Any = None
         self._poor_steps = 0
 
@@ -37,38 +41,53 @@ class _TrustRegion(ABC):
 
     def advance(self, site: Site, model: DirectApproximation, fresh: bool) -> Trial:
         if self._radius is None:
-            self._radius = self._first_radius * norm(site.frame.from_step(site.point.x)) or np.inf
+            self._radius = self._first_radius * (norm(site.frame.from_step(site.point.x)) or np.inf)
+        elif fresh and model.learns:
+            # The ball shrank for the errors of a worn B, which the fresh one does not share.
+            self._radius *= 4
         if fresh:
             self._poor_steps = 0
         path, defined = self._path(site, model), False
-        for _ in range(MOST_TRIALS):
+        for tries in range(MOST_TRIALS):
             if not fresh and self._poor_steps >= POOR_STEPS_BEFORE_REFRESH:
                 raise NoStep
             p, whole = path(self._radius)
             size = norm(p)
             if not finite(size):
                 raise SingularMatrix
-            trial = site.attempt(p, 1 if whole else None)
+            try:
+                trial = site.attempt(p, 1 if whole else None)
+            except NoStep:
+                raise NoStep(undefined=tries > 0 and not defined) from None
             if trial is None:
-                self._radius = size / 4
+                self._radius = min(size / 4, norm(site.frame.from_step(site.point.x)) or size)
                 continue
-            defined = True
-            predicted = 1 - (norm(site.f + model.apply(trial.s)) / site.norm) ** 2
-            actual = 1 - min(trial.site.norm / site.norm, 10) ** 2
+            defined, left = True, 0
+            if trial.length != 1 or not model.solves_exactly:
+                left = min(norm(site.f + model.apply(trial.s)) / site.norm, 10)
+            predicted, actual = 1 - left**2, 1 - min(trial.site.norm / site.norm, 10) ** 2
             agreement = actual / predicted if predicted > 0 else -1
-            self._poor_steps = self._poor_steps + 1 if agreement < POOR else 0
-            if agreement < POOR:
-                self._radius = size / (2 if actual > -99 else 5)
-            elif agreement > GOOD:
-                self._radius = 2 * size if whole else max(self._radius, 2 * size)
+            if agreement < POOR and self._climbs and whole and norm(model.solve(trial.site.f)) < size:
+                self._poor_steps = 0
+                return trial
+            self._resize(agreement, actual, size, whole, fresh)
             if agreement > ACCEPTABLE:
                 return trial
             if abs(predicted) < 4 * eps_of(site.f):
                 raise NoStep
             if not fresh and model.learns:
-                model.update(trial.secant())
+                model.update(trial.secant()._replace(length=None))
                 path = self._path(site, model)
         raise NoStep(undefined=not defined)
+
+    def _resize(self, agreement: Any, actual: Any, size: Any, whole: bool, fresh: bool) -> None:
+        self._poor_steps = self._poor_steps + 1 if agreement < POOR else 0
+        if agreement > GOOD:
+            grown = size * (10 if abs(agreement - 1) < POOR else 2)
+            self._radius = grown if whole else max(self._radius, grown)
+        # One poor step of an updated B is blamed on B, which has just learnt from it, and not on the ball.
+        elif self._poor_steps > (not fresh):
+            self._radius = size / (2 if actual > -99 else 5)
 
 
 class Dogleg(_TrustRegion):

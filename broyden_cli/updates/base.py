@@ -63,6 +63,9 @@ class Approximation(ABC):
 class DirectApproximation(Approximation):
     """One that can also multiply by B, as a trust region must."""
 
+    solves_exactly = False
+    """Set when B·(Hf) = f is known to hold, which saves a trust region the product."""
+
     @abstractmethod
     def apply(self, v: np.ndarray) -> np.ndarray:
         """B v."""

@@ -66,7 +66,12 @@ class ProductForm(_OnFactors):
         if len(self._directions) > self._memory or secant.length is None:
             self._directions, self._steps, self._latest = [], [], None
             return
-        if not self._directions:
+        if secant.before is not self._latest:
+            # The step was not along the last stored direction, as when the model moves to another system.
+            stored, self._directions, self._steps = self._directions, [], []
+            if stored:
+                self._latest = None
+                return
             self._directions.append(secant.s / secant.length)
         t, d, z = secant.length, self._directions[-1], -self.solve(secant.after)
         square = d @ d
@@ -86,6 +91,7 @@ class GoodLimited(_OnFactors, DirectApproximation):
     def reset(self, matrix: Matrix) -> None:
         self._core = np.zeros((0, 0))
         super().reset(matrix)
+        self.solves_exactly = not isinstance(self.factors, MinimumNorm)
 
     def solve(self, f: np.ndarray) -> np.ndarray:
         g, correction = self._h0(f), self._correction

@@ -7,7 +7,7 @@ import numpy as np
 from broyden_cli.linalg.matrices import Matrix, SingularMatrix, to_dense
 from broyden_cli.linalg.qr import UpdatableQR
 from broyden_cli.linalg.vectors import eps_of, norm
-from broyden_cli.updates.base import DirectApproximation, Secant
+from broyden_cli.updates.base import DirectApproximation, Secant, guarded_product
 
 
 class Good(DirectApproximation):
@@ -33,12 +33,10 @@ class Good(DirectApproximation):
         self._qr.add_outer(*((v, u) if self._wide else (u, v)))
 
     def update(self, secant: Secant) -> None:
-        self.add_outer(*good_change(self, secant))
-
-
-def good_change(model: DirectApproximation, secant: Secant) -> tuple[np.ndarray, np.ndarray]:
-    length = norm(secant.s)
-    return (secant.y - model.apply(secant.s)) / length, secant.s / length
+        s, y, length = secant.s, secant.y, norm(secant.s)
+        if secant.length is not None and len(s) == len(y):
+            guarded_product(s, self.solve(y))  # det B₊ / det B is sᵀHy / sᵀs.
+        self.add_outer((y - self.apply(s)) / length, s / length)
 
 
 def adjoint_change(model: DirectApproximation, secant: Secant) -> tuple[np.ndarray, np.ndarray]:
