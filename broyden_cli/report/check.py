@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -40,7 +40,8 @@ class CheckReport(NamedTuple):
 
     def document(self) -> Document:
         system, findings = self.check.system, self.check.findings
-        size = f"{plural(system.m, 'equation')} in {plural(system.n, 'unknown')}"
+        noun = "linear equation" if system.plan.is_affine else "equation"
+        size = f"{plural(system.m, noun)} in {plural(system.n, 'unknown')}"
         return [
             Heading(system.problem.name),
             Paragraph(size, style="dim", tight=True),
@@ -125,8 +126,6 @@ class CheckReport(NamedTuple):
         jacobian = ["too large to store" if system.layout == "implicit" else f"stored {system.layout}"]
         if entries is not None:
             jacobian.append(f"{entries:,} of {system.m * system.n:,} entries in use")
-        if system.plan.is_affine:
-            jacobian.append("constant: the system is linear")
         residual = self.check.residual_norm
         facts = {
             "declared": ", ".join(
@@ -147,7 +146,8 @@ class CheckReport(NamedTuple):
         if found.balanced == math.inf:
             return "singular at the start"
         bound = "" if found.exact else "at least "
-        return f"{bound}{significant(found.written, 3)} at the start, {significant(found.balanced, 3)} when rescaled"
+        written, balanced = significant(found.written, 3), significant(found.balanced, 3)
+        return f"{bound}{written} at the start, {bound}{balanced} when rescaled"
 
     def _solve_order(self) -> Document:
         over, blocks, under = self.check.incidence.structure
@@ -168,18 +168,21 @@ class CheckReport(NamedTuple):
         return [Heading("Solve order"), Table(columns, gaps)]
 
     def _scaling(self) -> Document:
-        rows: list[Sequence[str]] = []
+        rows = []
         for name, spread in self.check.spreads.items():
-            label = self._label(name)
-            least = f"{significant(spread.least, 3)} at {label(spread.least_at)}"
-            greatest = f"{significant(spread.greatest, 3)} at {label(spread.greatest_at)}"
-            rows.append((_SPREADS[name], least, "the same" if spread.least == spread.greatest else greatest))
+            least, greatest = significant(spread.least, 3), significant(spread.greatest, 3)
+            if least == greatest:
+                rows.append((_SPREADS[name], "all", least, ""))
+            else:
+                rows.append((_SPREADS[name], "from", least, self._label(name)(spread.least_at)))
+                rows.append(("", "to", greatest, self._label(name)(spread.greatest_at)))
         if not rows:
             return []
-        names, leasts, greatests = zip(*rows, strict=True)
+        names, ends, values, places = zip(*rows, strict=True)
         columns = [
-            Column("", names, left=True, style="dim"),
-            Column("least", leasts, wrap=True),
-            Column("greatest", greatests, wrap=True),
+            Column("", names, left=True),
+            Column("", ends, style="dim"),
+            Column("", values),
+            Column("", places, wrap=True),
         ]
         return [Heading("Magnitudes at the start, zeros aside"), Table(columns)]

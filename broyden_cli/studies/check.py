@@ -29,6 +29,7 @@ from broyden_cli.studies.check_scaling import (
     affords_svd,
     conditioning_of,
     confounded_columns,
+    is_inconsistent,
     spread_of,
     steepest_slopes,
 )
@@ -178,11 +179,11 @@ def _conditioning(system: System, jacobian: Matrix, conditioning: Conditioning) 
         yield _dependence(system, jacobian)
     elif balanced > ILL_CONDITIONED:
         message = f"The Jacobian at the start is ill-conditioned even when rescaled ({balanced:.0e})."
-        fix = f"If it is like this at the root, up to {math.log10(balanced):.0f} digits of the answer may be lost."
+        fix = f"If it is like this at the root, the answer may lose {math.log10(balanced):.0f} digits."
         yield Finding(Severity.WARNING, "ill-conditioned", message, fix)
     elif written > max(ILL_CONDITIONED, UNITS_TO_BLAME * balanced):
         message = "The model is badly scaled: other units would bring the condition number down to "
-        fix = "The default method rescales by itself; for a named one, choose units that bring the sizes together."
+        fix = "The default method rescales by itself; for a named one, choose better units."
         yield Finding(Severity.WARNING, "badly-scaled", f"{message}{balanced:.2g}.", fix)
 
 
@@ -194,6 +195,10 @@ def _dependence(system: System, jacobian: Matrix) -> Finding:
         cause = f": the equations cannot tell apart {name.unknowns(confounded_columns(to_dense(jacobian)))}"
     elif affords_svd(system.n, system.n) and len(rows := dependent_rows(system, x, to_dense(jacobian))):
         cause = f": {name.equations(rows)} are dependent"
+        linear = system.plan.is_affine
+        if linear and is_inconsistent(to_dense(jacobian), system.residual(x), system.sizes(x)):
+            message = f"There is no solution{cause}, and contradict each other."
+            return Finding(Severity.FAULT, "contradiction", message, "Mend or replace one of them.")
     shift = NEARBY * sizes * (scatter(system.n, 0) + 0.1)
     moved = system.within_bounds(np.where(x + shift > system.upper, x - shift, x + shift))
     nearby = system.jacobian(moved)

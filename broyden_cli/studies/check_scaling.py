@@ -24,12 +24,16 @@ from broyden_cli.linalg.vectors import norm, scatter
 SVD_WORK = 1000**3
 """Singular values are computed up to this m·n·min(m, n): about a second."""
 LARGEST_DENSE_FACTORED, LARGEST_SPARSE_FACTORED = 5000, 300_000
-"""Past these orders one factorization is most of a solve, which a check should not cost. A band has no limit."""
+"""Past these orders a factorization costs more than a check should. A band is cheap at any order."""
 POWER_STEPS = 6
 BALANCING_SWEEPS = 10
 """Each sweep costs one product, and units that differ widely take a few to even out."""
 SINGULAR = 1e14
 """A condition number past this is rounding noise: the matrix may as well be singular."""
+TAKES_PART = 1e-3
+"""An unknown with a smaller share of a flat direction is not worth naming."""
+BEYOND_ROUNDING = 1e-6
+"""A mismatch above this share of the terms is not made by rounding in the data or the factors."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +138,15 @@ def _stretch(apply: Callable[[np.ndarray], np.ndarray], n: int) -> float:
 
 
 def confounded_columns(jacobian: np.ndarray) -> np.ndarray:
-    """The unknowns that can change together, to first order, and leave every equation of a tall system as it is."""
+    """The unknowns of a tall system that can change together and, to first order, alter no equation."""
     _, values, right = np.linalg.svd(scaled(jacobian, *equilibrate(jacobian)), full_matrices=False)
     flat = values <= max(values[0] / SINGULAR, values[-1])
-    return np.flatnonzero(np.linalg.norm(right[flat], axis=0) > 1e-3)
+    return np.flatnonzero(np.linalg.norm(right[flat], axis=0) > TAKES_PART)
+
+
+def is_inconsistent(jacobian: np.ndarray, f: np.ndarray, terms: np.ndarray) -> bool:
+    """Whether no step takes a linear system's residual from f to zero, by far more than rounding."""
+    rows, columns = equilibrate(jacobian, sweeps=BALANCING_SWEEPS)
+    left, values, _ = np.linalg.svd(scaled(jacobian, rows, columns), full_matrices=False)
+    flat = left[:, values * SINGULAR <= values[0]]
+    return bool(norm((rows * f) @ flat) > BEYOND_ROUNDING * norm(rows * terms))

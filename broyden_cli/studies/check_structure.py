@@ -12,7 +12,7 @@ from broyden_cli.model.plan import Plan, spread
 from broyden_cli.model.system import System
 
 LARGEST_FULL_PATTERN = 10_000_000
-"""Past this many entries, a pattern that shared sums have filled is cheaper to study with the sums kept apart."""
+"""Past this size, a pattern that shared sums have filled is cheaper to study with the sums kept apart."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def incidence_of(system: System) -> Incidence:
 
 
 def _with_intermediates(plan: Plan) -> csr_array:
-    """The pattern of the larger system in which each intermediate value is an unknown with its own equation."""
+    """The pattern of the larger system in which each intermediate value is an unknown with an equation."""
     m, n = plan.m, plan.n
     own = np.arange(n + m, plan.computed)
     targets, leaves = [own], [own]
@@ -68,8 +68,9 @@ def _without_intermediates(whole: Structure, m: int, n: int) -> Structure:
     rows, columns = blocks.rows[own_rows], blocks.columns[own_columns]
     row_ends, column_ends = (np.append(0, np.cumsum(own)[blocks.ends - 1]) for own in (own_rows, own_columns))
     still_open = (over.columns >= n).sum() - (over.rows >= m).sum()
-    cuts = np.flatnonzero(column_ends - row_ends == still_open)
-    first, last = (cuts[0], cuts[-1]) if len(cuts) else (0, 0)
+    closed = column_ends - row_ends
+    cuts = np.flatnonzero(closed == (still_open if still_open in closed else 0))
+    first, last = cuts[[0, -1]]
     row_runs, column_runs = (
         np.split(rows, row_ends[[first, last]]),
         np.split(columns, column_ends[[first, last]]),
