@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from broyden_cli.errors import InputError, Location, refusal
-from broyden_cli.language.limits import MAX_UNKNOWNS
 from broyden_cli.language.problem import Problem
 from broyden_cli.model import kernels
 from broyden_cli.model.constants import Constants
 from broyden_cli.model.domain import POINT
-from broyden_cli.model.indexing import Indexer, check_terms
+from broyden_cli.model.indexing import Indexer, check_entries, check_terms
 from broyden_cli.model.lowering import Lowering
 from broyden_cli.model.names import Block, label
 from broyden_cli.model.plan import Family, Plan
@@ -67,9 +66,7 @@ def _lay_out(problem: Problem, section: str, offset: int, indexer: Indexer) -> t
     for name, declared in getattr(problem, section).items():
         blocks.append(indexer.block(name, offset + total, declared.ranges, declared.source))
         total += blocks[-1].size
-        if total > MAX_UNKNOWNS:
-            cause = f"with {name}, the {section} have {total:,} entries, past the limit of {MAX_UNKNOWNS:,}"
-            raise refusal(cause, declared.source.locate())
+        check_entries(total, name, section, declared.source)
     return tuple(blocks)
 
 

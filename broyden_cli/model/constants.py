@@ -9,12 +9,13 @@ import numpy as np
 
 from broyden_cli.errors import refusal
 from broyden_cli.language import syntax
-from broyden_cli.language.problem import Formula, Patch, Problem, Source, Table
+from broyden_cli.language.problem import Formula, Parameter, Patch, Problem, Source, Table
 from broyden_cli.linalg.vectors import finite
 from broyden_cli.model.arithmetic import DOUBLES, Arithmetic
 from broyden_cli.model.domain import POINT, Domain
 from broyden_cli.model.indexing import Indexer
 from broyden_cli.model.names import Block
+from broyden_cli.model.usage import names_in
 
 
 class Constants:
@@ -33,7 +34,8 @@ class Constants:
     ) -> None:
         self.arithmetic = arithmetic
         self.overrides = overrides
-        self.indexer = indexer or Indexer(self)
+        self._problem = problem
+        self.indexer = indexer or Indexer(self, self._check_size)
         self.blocks: dict[str, Block] = {}
         self.values: dict[str, Any] = {
             "pi": arithmetic.pi,
@@ -42,20 +44,29 @@ class Constants:
         }
         self.read: set[str] | None = None
         """While this is a set, the names of the parameters that get used are added to it."""
-        for name, parameter in problem.parameters.items():
-            value = parameter.value
-            if name in overrides:
-                self.values[name] = arithmetic.number(overrides[name])
-            elif isinstance(value, Formula) and not parameter.ranges:
-                self.values[name] = self.scalar(value, f"the parameter {name}")
+        for parameter in problem.parameters.values():
+            self.define(parameter)
+
+    def define(self, parameter: Parameter) -> None:
+        """Work out a parameter's value from those before it."""
+        name, value = parameter.name, parameter.value
+        if name in self.overrides:
+            self.values[name] = self.arithmetic.number(self.overrides[name])
+        elif isinstance(value, Formula) and not parameter.ranges:
+            self.values[name] = self.scalar(value, f"the parameter {name}")
+        else:
+            if parameter.ranges or not isinstance(value, Table):
+                block = self.indexer.block(name, 0, parameter.ranges, parameter.source)
             else:
-                if parameter.ranges or not isinstance(value, Table):
-                    block = self.indexer.block(name, 0, parameter.ranges, parameter.source)
-                else:
-                    block = Block(name, 0, value.shape, (1,) * len(value.shape))
-                domain = self.indexer.box(block, parameter.ranges)
-                self.blocks[name] = block
-                self.values[name] = self.entries(value, block, domain, "the parameter", parameter.patches)
+                block = Block(name, 0, value.shape, (1,) * len(value.shape))
+            domain = self.indexer.box(block, parameter.ranges)
+            self.blocks[name] = block
+            self.values[name] = self.entries(value, block, domain, "the parameter", parameter.patches)
+
+    def _check_size(self) -> None:
+        from broyden_cli.model.census import check_size
+
+        check_size(self._problem, self)
 
     def scalar(self, formula: Formula, what: str) -> Any:
         return self.checked(formula.node, POINT, formula.source, what)
@@ -134,6 +145,8 @@ class Constants:
             case syntax.Conditional():
                 return self._choice(node.condition, node.then, node.otherwise, domain, source)
             case syntax.Reduction():
+                if domain.size > 1 and names_in(node).isdisjoint(domain.indices):
+                    domain = POINT  # The same at every point, as the total in `c[i]/sum(...)` is.
                 inner, parents = self.indexer.expand(domain, node.ranges, node.condition, source)
                 total = self.arithmetic.zeros(domain.size) + (node.kind == "prod")
                 if inner.size:

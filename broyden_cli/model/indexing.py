@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,14 +23,24 @@ WHOLE_WITHIN = 1e-9
 """An index such as 0.1*30 may miss a whole number by rounding."""
 LARGEST_INDEX = 2**53
 """Doubles hold every whole number up to here."""
+LARGE = 1_000_000
+"""This many points are built in a moment, whatever else the problem holds."""
 
 
 class Indexer:
-    """`structural` collects the parameters consulted: changing any other leaves the structure as it is."""
+    """`structural` collects the parameters consulted: changing any other leaves the structure as it is.
 
-    def __init__(self, constants: Constants) -> None:
-        self._constants = constants
+    `on_large` is called once, just before the points built so far pass `LARGE`.
+    """
+
+    def __init__(self, constants: Constants, on_large: Callable[[], None] = lambda: None) -> None:
+        self._constants, self._on_large, self._built = constants, on_large, 0.0
         self.structural: set[str] = set()
+
+    def _will_build(self, points: float) -> None:
+        before, self._built = self._built, self._built + points
+        if before <= LARGE < self._built:
+            self._on_large()
 
     def _value(self, node: syntax.Node, domain: Domain, source: Source, what: str) -> Any:
         constants = self._constants
@@ -53,9 +64,9 @@ class Indexer:
             raise refusal(f"this index is past the limit of {LARGEST_INDEX:.0e}", source.locate(node.at))
         wrong = np.flatnonzero(abs(value - whole) > WHOLE_WITHIN)
         if len(wrong):
-            point = int(wrong[0])
+            found = f"{np.ravel(value)[wrong[0]]:g}{domain.at(int(wrong[0]))}"
             raise refusal(
-                f"an index must be a whole number, but this one is {np.ravel(value)[point]:g}{domain.at(point)}",
+                f"an index must be a whole number, but this one is {found}",
                 source.locate(node.at),
                 "round it with floor(...)",
             )
@@ -77,6 +88,7 @@ class Indexer:
 
     def box(self, block: Block, ranges: tuple[syntax.Range, ...]) -> Domain:
         """The domain of a declared array's entries, in the order in which they are stored."""
+        self._will_build(block.size)
         indices = {}
         for axis, declared in enumerate(ranges):
             if declared.index:
@@ -97,7 +109,8 @@ class Indexer:
         for r in ranges:
             first, last = self.integers(r.first, domain, source), self.integers(r.last, domain, source)
             counts = np.broadcast_to(np.maximum(last - first + 1, 0), domain.size)
-            check_terms(counts.sum(dtype=float), source, r.at)
+            check_terms(total := counts.sum(dtype=float), source, r.at)
+            self._will_build(total)
             domain, inner = domain.extend(r.index, first, counts)
             parents = inner if parents is None else parents[inner]
         if parents is None:
@@ -159,7 +172,16 @@ class Indexer:
 
 def check_terms(count: float, source: Source, at: int = 0) -> None:
     if count > MAX_TERMS:
-        raise refusal(f"this expands to more terms than the limit of {MAX_TERMS:,}", source.locate(at))
+        cause = f"with this, the problem expands to more terms than the limit of {MAX_TERMS:,}"
+        raise refusal(
+            cause, source.locate(at), "shorten the ranges; a sum that equations share goes in `define`"
+        )
+
+
+def check_entries(total: int, name: str, section: str, source: Source) -> None:
+    if total > MAX_UNKNOWNS:
+        cause = f"with {name}, the {section} have {total:,} entries, past the limit of {MAX_UNKNOWNS:,}"
+        raise refusal(cause, source.locate())
 
 
 def _shifted_index(node: syntax.Node, domain: Domain) -> Any:
