@@ -165,6 +165,11 @@ class Checker:
             factors := _split(name, {*indices, *self.scope.scalars, "pi"})
         ):
             return f"did you mean `{'*'.join(factors)}`?"
+        if stem != name and stem in self.scope.scalars and name[len(stem) :] in ("2", "3", "4"):
+            return f"did you mean `{stem}^{name[-1]}`?"
+        for cut in range(2, min(len(name), _LONGEST_RUN_TOGETHER)):
+            if function_named(name[:cut]) and name[cut:] in self.scope.scalars:
+                return f"did you mean `{name[:cut]}({name[cut:]})`?"
         if similar := did_you_mean(name, known):
             return similar
         fix = "add it under `variables` or `parameters`"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import pairwise
 
 from broyden_cli.language.formulas import parse_equations
@@ -11,7 +12,7 @@ from broyden_cli.language.problem import Equation, Source
 from broyden_cli.language.scope import Scope
 from broyden_cli.language.suggest import quoted
 from broyden_cli.language.syntax import Number
-from broyden_cli.language.values import joined_by_digit_comma
+from broyden_cli.language.values import is_spaced_row, joined_by_digit_comma
 
 _RECORD = Keys(name="label", equation="eq expression expr", description="comment")
 
@@ -36,10 +37,20 @@ class EquationReader:
             self._named(section)
         else:
             self._list(section, None)
+        self._note_two_logarithms()
+
+    def _note_two_logarithms(self) -> None:
+        """Whoever writes both `ln` and `log` probably means base ten by the second."""
+        texts = dict.fromkeys(equation.source.text for equation in self.equations)
+        if all(any(word in t and re.search(rf"\b{word}[ (]", t) for t in texts) for word in ("ln", "log")):
+            self.scope.note(
+                "Both `ln` and `log` were read as natural logarithms; for base ten, write `log10`."
+            )
 
     def _list(self, listed: Items, name: str | None) -> None:
         if listed.flow:
             _refuse_split_numbers(listed)
+            _refuse_spaced_equations(listed)
         for item in listed.items:
             with self.scope.faults:
                 if isinstance(item, Source):
@@ -120,6 +131,16 @@ def _unnested(inner: Items) -> Source:
         return only
     typed = only.excerpt[start.column - 1 : only.column - 1] + only.text
     return Source(typed, start.file, start.line, start.column, only.excerpt)
+
+
+def _refuse_spaced_equations(listed: Items) -> None:
+    """MATLAB's `[x+y-5 x*y-6]` is two residuals, and would be read as one with a product in it."""
+    only = listed.items[0] if len(listed.items) == 1 else None
+    if not isinstance(only, Source) or "=" in only.text or "\n" in only.text:
+        return
+    if is_spaced_row(only.text) and sum(bool(set(word) & set("+-−")) for word in only.text.split()) > 1:
+        fix = "put commas between equations; for a single one, add `= 0`"
+        raise fault_at(only, "this is ambiguous: it may be one equation or several", fix)
 
 
 def _refuse_split_numbers(listed: Items) -> None:

@@ -38,10 +38,8 @@ def parse_formula(
     """One value. The declared names in it are added to `used`; `indices` and `fixed` are as in `Checker`."""
     if is_plain_number(source.text):
         return Formula(Number(source.text, 0), source)
-    if fixed and source.text[:1].isdigit() and " " in source.text and re.fullmatch(_QUANTITY, source.text):
-        # With a parameter `K` declared, `300 K` would be a product.
-        fix = "put the unit in a comment after `#`, or write `*` for a product"
-        raise fault_at(source, f"{quoted(source.text)} seems to have a unit, and units are not read", fix)
+    if fixed and source.text.lstrip("-−")[:1].isdigit():
+        _refuse_false_arithmetic(source)
     parser, node = _parse(source, scope, _whole_value)
     _require_shallow(parser, [node])
     if parser.plain and not fixed and not indices:
@@ -49,6 +47,21 @@ def parse_formula(
     else:
         Checker(scope, source, used).value(node, indices, fixed)
     return Formula(node, on_one_line(source))
+
+
+def _refuse_false_arithmetic(source: Source) -> None:
+    """Refuse a value that would parse, but was hardly meant as a product or a difference."""
+    text = source.text
+    if " " in text and re.fullmatch(_QUANTITY, text):
+        # With a parameter `K` declared, `300 K` would be a product.
+        fix = "put the unit in a comment after `#`, or write `*` for a product"
+        raise fault_at(source, f"{quoted(text)} seems to have a unit, and units are not read", fix)
+    if "10" in text and (lost := re.fullmatch(r"(?:([-−]?[\d.]+) ?\* ?)?10[-−–](\d{1,3})", text)):
+        fix = f"write `{lost[1] or 1}e-{lost[2]}`, or put spaces round the minus to subtract"
+        raise fault_at(source, f"{quoted(text)} is ambiguous: was a superscript lost?", fix)
+    if text.count("-") == 2 and re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+        fix = "write a number, or put spaces round each minus to subtract"
+        raise fault_at(source, f"{quoted(text)} looks like a date", fix)
 
 
 def parse_constant(text: str, option: str) -> Formula:

@@ -19,7 +19,7 @@ MAX_EXPONENT_DIGITS = 5
 """Digits in the exponent of a number. Exact arithmetic on 1e999999999 would never end."""
 
 MAX_UNKNOWNS = 50_000_000
-"""Unknowns, once arrays are counted entry by entry."""
+"""Unknowns, once arrays are counted entry by entry. Parameters and definitions may each have as many."""
 
 MAX_TERMS = 200_000_000
 """Terms in all equations and definitions, once families and sums are expanded."""

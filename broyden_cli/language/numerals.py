@@ -18,6 +18,7 @@ def _numeral(mark: str, separator: str) -> re.Pattern[str]:
 
 
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_LOOK_ALIKES = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789")
 
 
 def plain_number(cell: str, mark: str) -> str:
@@ -30,9 +31,7 @@ def plain_number(cell: str, mark: str) -> str:
     if not mark:
         number = plain_number(cell, ".")
         return number if number == plain_number(cell, ",") else ""
-    found = len(cell) <= MAX_NUMBER_LENGTH and _NUMERALS[mark].fullmatch(
-        cell.replace("−", "-").replace("–", "-")
-    )
+    found = len(cell) <= MAX_NUMBER_LENGTH and _NUMERALS[mark].fullmatch(cell.translate(_LOOK_ALIKES))
     if not found:
         return ""
     sign, whole, decimals, exponent = found.groups()

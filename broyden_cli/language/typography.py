@@ -52,6 +52,8 @@ _TOKEN = re.compile(
     |(?P<sign>\*\*|\.[*/^]|\.\.\.?|[<>=!~]=|<>|&&|\S)""",
     re.VERBOSE,
 )
+_LOST_EXPONENT = re.compile(r"10([-−–][0-9]{1,3}|[1-9][0-9]?)(?![0-9]|\.[0-9])")
+"""What pasting from a PDF makes of 10⁻³ or 10²³."""
 
 
 def is_name(text: str) -> bool:
@@ -148,6 +150,11 @@ class _Tokenizer:
             raise self.fault(
                 found.start(), "it is not clear where this exponent ends", "write it with `^(...)`"
             )
+        if found.string.startswith("√", found.end()):
+            fix = "write `cbrt(x)` or `x^(1/n)` for a root, or put `*` before the `√`"
+            raise self.fault(
+                found.start(), f"{quoted(found[0] + '√')} is ambiguous: a root, or a power?", fix
+            )
         plain = unicodedata.normalize("NFKC", found[0]).translate(_LOOK_ALIKES)
         return ["^", "(", *re.findall(r"\d+|.", plain), ")"]
 
@@ -160,7 +167,7 @@ class _Tokenizer:
         return ["(", top, "/", bottom, ")"]
 
     def check_times_signs(self) -> None:
-        """Refuse `x/2×10³`, where the power of ten may belong to the 2, and `0·5`, which may be a half."""
+        """Refuse `x/2×10³`, where the power of ten may belong to the 2, `2×10−3`, and `0·5` for a half."""
         tokens, text = self.tokens, self.source.text
         for i in range(1, len(tokens) - 1):
             at = self.offsets[i]
@@ -171,6 +178,12 @@ class _Tokenizer:
                 if i > 1 and tokens[i - 2] in ("/", "^"):
                     cause = f"it is not clear whether the power of ten belongs to {quoted(left)}"
                     raise self.fault(at, cause, f"write the number as in `{left}e3`, or use parentheses")
+            elif lost := _LOST_EXPONENT.match(text, self.offsets[i + 1]):
+                exponent = lost[1].translate(_LOOK_ALIKES)
+                cause = (
+                    f"{quoted(text[self.offsets[i - 1] : lost.end()])} is ambiguous: was a superscript lost?"
+                )
+                raise self.fault(at, cause, f"write `{left}e{exponent}`, or use `*` for a plain product")
             elif text[at - 1 : at + 2] == f"{left[-1]}·{right[0]}" and (left + right).isdigit():
                 fix = f"write `{left}.{right}` for a decimal, or `{left}*{right}` for a product"
                 raise self.fault(at, f"{quoted(f'{left}·{right}')} is ambiguous", fix)

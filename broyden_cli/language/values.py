@@ -147,12 +147,16 @@ def refuse_decimal_commas(row: Items) -> None:
             raise fault_at(items[k], cause, fix + "; between entries, put a space after every comma")
 
 
-def refuse_spaced_row(cell: Source) -> None:
+def is_spaced_row(text: str) -> bool:
     """In MATLAB `[1 -2]` and `[2 k]` have two entries each; as expressions they would have one."""
-    words = cell.text.split()
+    words = text.split()
     operators = "+-−–*×·/^(,"
     apart = all(word[-1] not in operators and word[0] not in "*×·/^)" for word in words)
-    if len(words) > 1 and apart and not KEYWORDS.intersection(words):
+    return len(words) > 1 and apart and not KEYWORDS.intersection(words)
+
+
+def refuse_spaced_row(cell: Source) -> None:
+    if is_spaced_row(cell.text):
         fix = "write `[1, -2, 3]`; within one entry, write `1 - 2` or `2*k`"
         raise fault_at(cell, "the entries of a list need commas between them", fix)
 

@@ -18,6 +18,15 @@ BUILT_IN = "math."
 
 _SPELLINGS_OF_PI = frozenset(["pi", "π", "Pi", "PI", "M_PI", "𝜋"])
 _AFTER_BARE_ARGUMENT = frozenset(["+", "-", "=", "==", ",", ";", END, *CLOSING.values(), *KEYWORDS])
+_WRITTEN_OUT = {
+    **{f"{name}d": f"{name}(x*pi/180)" for name in ("sin", "cos", "tan")},
+    **{f"a{name}d": f"a{name}(x)*180/pi" for name in ("sin", "cos", "tan")},
+    **dict.fromkeys(["fmod", "rem"], "sign(a)*mod(abs(a), abs(b))"),
+    **{"log1p": "log(1 + x)", "expm1": "exp(x) - 1", "lg": "log10(x)", "exp2": "2^x", "square": "x^2"},
+    **{"round": "floor(x + 1/2)", "factorial": "gamma(n + 1)", "gammaln": "log(gamma(x))", "tau": "2*pi"},
+    **{"lgamma": "log(gamma(x))", "radians": "x*pi/180", "deg2rad": "x*pi/180", "degrees": "x*180/pi"},
+}
+"""Functions of other languages. The built-in that is spelt most like one would give a wrong answer."""
 
 
 def word(parser: Parser) -> Node:
@@ -46,10 +55,10 @@ def word(parser: Parser) -> Node:
     elif name == "e" and following == "(":
         raise parser.fault("`e(...)` is ambiguous", "write `exp(...)` or `e*(...)`")
     elif following == "(" and len(name) > 1:
-        fix = did_you_mean(name, [*ARGUMENT_COUNTS, "ln", *scope.arrays]) or _known_functions(name)
+        fix = _function_advice(name, [*ARGUMENT_COUNTS, "ln", *scope.arrays])
         raise parser.fault(f"{quoted(name)} is not a known function", fix)
     elif following == "(" and not _encloses_sum(parser, i + 1):
-        fix = "write the equation alone, as in `x^2 - 2 = 0`" if i == 0 else _known_functions(name)
+        fix = "write the equation alone, as in `x^2 - 2 = 0`" if i == 0 else _function_advice(name, [])
         raise parser.fault(f"`{name}` is not a known function", fix)
     if following == "[" and name != "pi":
         return _element(parser, name)
@@ -57,10 +66,10 @@ def word(parser: Parser) -> Node:
     return Name(name, at)
 
 
-def _known_functions(name: str) -> str:
-    if name in ("log1p", "expm1", "round", "fmod", "rem", "lg", "factorial"):
-        return "write it with `log`, `log10`, `exp`, `floor`, `mod` or `gamma`"
-    return "only built-in functions can be called; a product needs `*`"
+def _function_advice(name: str, known: list[str]) -> str:
+    if formula := _WRITTEN_OUT.get(name.lower()):
+        return f"write `{formula}`"
+    return did_you_mean(name, known) or "only built-in functions can be called; a product needs `*`"
 
 
 def _starts_argument(parser: Parser) -> bool:
@@ -78,7 +87,7 @@ def _built_in(parser: Parser, name: str) -> Node:
         return _call(parser, function)
     name = name.lower()
     if name not in ("pi", "e"):
-        fix = did_you_mean(name, [*ARGUMENT_COUNTS, "pi"]) or _known_functions(name)
+        fix = _function_advice(name, [*ARGUMENT_COUNTS, "pi"])
         raise parser.fault(f"{quoted(parser.typed(parser.i, parser.i + 1))} is not a known function", fix)
     parser.i += 1
     if name not in parser.scope.kinds:
@@ -165,6 +174,9 @@ def _call(parser: Parser, function: str) -> Node:
     if len(values) == 1 and function in UNARY:
         return Call(function, values, at)
     _check_count(parser, function, len(values), i)
+    if function == "log" and parser.tokens[i + 1] == "[":
+        cause = "`Log[a, b]` is ambiguous: Mathematica puts the base first, and Python last"
+        raise parser.fault(cause, "write `log(x)/log(base)`", i)
     if function == "where":
         return Conditional(values[0], values[1], values[2], at)
     if function != "prev":

@@ -42,6 +42,7 @@ READINGS = {
     "2·x × y ÷ 3": "2*x*y/3",
     "x⁻¹ + y¹⁰ + xⁿ⁺¹": "x^(-1) + y^10 + x^(n + 1)",
     "x = 1.5×10⁻³": "x = 1.5*10^(-3)",
+    "x = 2×100 + 3×10 − 1 + 2*10-3": "x = 2*100 + 3*10 - 1 + 2*10 - 3",
     "x = 1e−3": "x = 1e-3",
     "2πx = π": "2*pi*x = pi",
     "√x + √(y + 1)/2 + ∛y": "sqrt(x) + sqrt(y + 1)/2 + cbrt(y)",
@@ -102,6 +103,14 @@ REFUSALS = {
     "x = 1½": ("ambiguous", "½"),
     "x = 0·5": ("`0.5`", "·5"),
     "x/2×10³": ("power of ten", "×10³"),
+    "x = 1.5×10−3": ("`1.5e-3`", "×10−3"),
+    "x = 6.02 · 1023*y": ("`6.02e23`", "· 1023*y"),
+    "2³√x": ("`cbrt(x)`", "³√x"),
+    "Log[2, x] == 1": ("base first", "Log[2, x] == 1"),
+    "sind(x)": ("`sin(x*pi/180)`", "sind(x)"),
+    "np.log1p(x)": ("`log(1 + x)`", "np.log1p(x)"),
+    "x2 + y = 1": ("`x^2`", "x2 + y = 1"),
+    "2sinx": ("`sin(x)`", "sinx"),
     "x²^3": ("exponent", "²^3"),
     "sin 2x": ("parentheses", "sin 2x"),
     "sin x/2": ("parentheses", "sin x/2"),
@@ -215,3 +224,20 @@ def test_a_constant_from_the_command_line():
     for text in ("x", "", "1,5", "step"):
         with pytest.raises(InputError, match="--over"):
             parse_constant(text, "--over")
+
+
+@pytest.mark.parametrize(
+    ("value", "words"), [("1.8*10-5", "`1.8e-5`"), ("10−14", "`1e-14`"), ("2024-01-02", "date")]
+)
+def test_a_value_that_only_looks_like_a_difference_is_refused(value, words):
+    assert words in str(fault(f"parameters:\n  K: {value}\nvariables: [x]\nequations: [x = K]"))
+
+
+def test_a_row_of_equations_without_commas_is_not_read_as_a_product():
+    assert "several" in fault("variables: [x, y]\nequations: [x+y-5 x*y-6]").cause
+    assert equations_of(read("variables: [x]\nequations: [2 sin(x)-1]")) == ["2*sin(x) - 1"]
+
+
+def test_log_beside_ln_gets_a_note():
+    assert "log10" in read("variables: [x, y]\nequations: [-log(x) = 3, ln y = 1]").notes[0]
+    assert not read("variables: [x, y]\nequations: [-log10(x) = 3, ln y = 1]").notes
