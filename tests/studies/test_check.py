@@ -83,7 +83,8 @@ def test_a_fit_names_the_unknowns_that_only_occur_together():
 
 
 def test_undefined_equations_are_counted_beyond_the_first_few():
-    text = "variables:\n  u[1..50]: 0\ndefine:\n  r[i in 1..50]: sqrt(u[i] - i)\nequations:\n  - r[i] for i in 1..50"
+    text = "variables:\n  u[1..50]: 0\ndefine:\n  r[i in 1..50]: sqrt(u[i] - i)\n"
+    text += "equations:\n  - r[i] for i in 1..50"
     message = found(system(text))["undefined"].message
     assert "i = 2) needs sqrt(-2) in r[2]" in message
     assert "47 more equations" in message
@@ -172,12 +173,17 @@ def test_a_fault_hidden_behind_a_long_sum():
 def test_keeping_definitions_apart_gives_a_sound_order(seed, monkeypatch):
     monkeypatch.setattr(check_structure, "LARGEST_FULL_PATTERN", 0)
     random, names = np.random.default_rng(seed), [f"x{k}" for k in range(6)]
+
+    def term(name):
+        # Only with unrelated coefficients is the rank of the numbers that of the pattern.
+        return f"{random.uniform(0.5, 1)}*{name}"
+
     lines = [f"variables: {names}", "define:"]
     for k in range(3):
-        lines.append(f"  r{k}: {'*'.join(random.choice(names, 2))}")
+        lines.append(f"  r{k}: {' + '.join(map(term, random.choice(names, 2)))}")
         names.append(f"r{k}")
     lines += ["equations:"] + [
-        f"  - x{k if seed % 2 else k // 2} = sin({random.choice(names)})" for k in range(6)
+        f"  - x{k if seed % 2 else k // 2} = sin({term(random.choice(names))})" for k in range(6)
     ]
     problem = system("\n".join(lines))
     incidence = check_structure.incidence_of(problem)
@@ -191,6 +197,13 @@ def test_keeping_definitions_apart_gives_a_sound_order(seed, monkeypatch):
         for rows, columns in blocks:
             known |= set(columns)
             assert set(jacobian[rows].nonzero()[1]) <= known
+
+
+def test_equations_that_only_their_numbers_make_dependent_pass_the_pattern_but_not_the_check():
+    text = "variables: [a, b, c, d]\nequations: [a = sin(c), a = sin(d), b = sin(c), b = sin(d)]"
+    check = check_system(system(text))
+    assert not check.incidence.singular
+    assert "dependent" in [finding.kind for finding in check.findings]
 
 
 def test_long_lists_are_counted_by_array():
