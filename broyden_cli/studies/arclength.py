@@ -1,0 +1,170 @@
+"""Follows a branch of solutions round its folds, by pseudo-arclength continuation (Keller, 1977)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from broyden_cli.errors import InputError
+from broyden_cli.model.system import System
+from broyden_cli.solver.loop import Outcome
+from broyden_cli.solver.result import Status
+from broyden_cli.studies.arclength_chart import Chart, Limit
+from broyden_cli.studies.arclength_curve import Curve, Node
+from broyden_cli.studies.arclength_folds import LEVEL, locate_fold, passes
+from broyden_cli.studies.arclength_steps import Step, Stepper
+from broyden_cli.studies.sweep_axis import Axis
+from broyden_cli.studies.sweep_corrector import Corrector
+from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
+
+FEWEST_IN_BUDGET, BUDGET_PER_VALUE = 2000, 20
+"""The default budget of points: ample for a branch that crosses its range a dozen times."""
+OTHER_STARTS = 10
+"""Values across the range at which to look for the branch, if it has no point at FROM."""
+NUDGE = 1e-6
+"""The share of the range by which to move off a start that has no tangent, as at a fold."""
+STEEP, STEEPENING = 1e-5, 8
+"""A branch whose climb is below the first, and falls for this many steps, is taken to have an asymptote."""
+CROWDED = 1e-2
+"""Points closer than this share of the longest step, as they get near a corner, are not all reported."""
+
+
+def trace(system: System, axis: Axis, corrector: Corrector, max_points: int | None = None) -> Points:
+    """From FROM towards TO. A branch that is first met inside the range is followed both ways."""
+    curve = Curve(system, axis, corrector)
+    budget = max_points or max(FEWEST_IN_BUDGET, BUDGET_PER_VALUE * axis.count)
+    failure = None
+    for value in _starts(system, axis):
+        try:
+            current = system.with_values({axis.name: value})
+        except InputError as error:
+            failure = failure or corrector.undefined(value, str(error))
+            continue
+        outcome = corrector.search(current, current.start) if failure else corrector.begin(current)
+        if not outcome.verdict:
+            failure = failure or corrector.point(value, current, outcome)
+            continue
+        notes = outcome.notes
+        if failure:
+            notes += (f"The branch starts here, as no solution was found at {axis.first:g}.",)
+        yield corrector.point(value, current, outcome, notes)
+        return (yield from _Branch(curve, budget - 1).follow(value, outcome))
+    assert failure
+    yield failure
+    return Ending(End.STUCK, "No solution was found to start from, there or further along the range.")
+
+
+def _starts(system: System, axis: Axis) -> Iterator[float]:
+    """FROM; then the file's own value, for which its start was written; then others."""
+    yield axis.first
+    own = float(system.constants.values[axis.name])
+    if min(axis.first, axis.last) < own < max(axis.first, axis.last):
+        yield own
+    _, *others = Axis(axis.name, axis.first, axis.last, OTHER_STARTS + 1, axis.log)
+    yield from others
+
+
+class _Branch:
+    def __init__(self, curve: Curve, budget: int) -> None:
+        self._curve, self._budget, self._name = curve, budget, curve.axis.name
+        self._event: Event | None = None
+        """For the next point that is reported."""
+
+    def follow(self, value: float, outcome: Outcome) -> Points:
+        curve = self._curve
+        origin = np.append(outcome.point.x, curve.axis.coordinate(value))
+        if (start := self._foothold(origin, outcome)) is None:
+            return self._stuck(value)
+        chart = Chart(curve, start.node)
+        ending = yield from self._leg(chart, start)
+        if origin[-1] == curve.ends[0] or ending.reason in (End.CLOSED_LOOP, End.BUDGET):
+            return ending
+        self._event = Event.RESTART
+        other = yield from self._leg(chart, start._replace(node=start.node.reversed()))
+        reason = ending.reason if ending.reason.is_failure else other.reason
+        return Ending(
+            reason, f"{ending.message} The other way: {other.message[0].lower()}{other.message[1:]}"
+        )
+
+    def _foothold(self, z: np.ndarray, outcome: Outcome) -> Step | None:
+        """The first node, facing TO. A root that is not simple has no tangent, so one close by stands in."""
+        curve, (first, last) = self._curve, self._curve.ends
+        assert outcome.verdict
+        for shift in (NUDGE, -NUDGE, 0.0) if outcome.verdict.notes else (0.0, NUDGE):
+            moved, found = z[-1] + shift * (last - first), outcome
+            if not min(first, last) <= moved <= max(first, last):
+                continue
+            if shift and (system := curve.system_at(moved)):
+                found = curve.corrector.search(system, z[:-1])
+            if found.verdict and (node := curve.node(np.append(found.point.x, moved))):
+                return Step(node if last > first else node.reversed(), found)
+        return None
+
+    def _leg(self, chart: Chart, start: Step) -> Points:
+        curve, stepper = self._curve, Stepper(self._curve, chart)
+        node = shown = start.node
+        heading, steepening, held = np.sign(node.tangent[-1]), 0, None
+        while True:
+            step = stepper.advance(node) if self._budget else None
+            if not isinstance(step, Step):
+                ending = self._ending(node, step)
+                break
+            self._budget -= 1
+            closes = node is not start.node and passes(curve, chart, node, step.node, start.node)
+            step = start if closes else step
+            climb, before = chart.climb(step.node), chart.climb(node)
+            turns = climb * heading < -LEVEL
+            heading = -heading if turns else heading
+            steepening = steepening + 1 if 0 < climb * heading < min(STEEP, abs(before) * 0.99) else 0
+            if node.orientation * step.node.orientation < 0 and not step.corner:
+                self._event = self._event or Event.CROSSING
+            stands_out = turns or chart.length(step.node.z - shown.z) > CROWDED * stepper.longest
+            point = self._point(step) if stands_out or self._event else None
+            if turns:
+                yield self._fold(node if step.corner else locate_fold(curve, chart, node, step.node))
+            node, held = step.node, step
+            chart.include(node.z)
+            if point:
+                yield point
+                shown, held = node, None
+            if closes:
+                ending = Ending(End.CLOSED_LOOP, "The branch is a closed loop, and is back at its start.")
+                break
+            if steepening >= STEEPENING and point:
+                message = f"The unknowns grow while {self._name} settles, near {curve.value(node):.6g}."
+                ending = Ending(End.ASYMPTOTE, f"The branch seems to run off to infinity. {message}")
+                break
+        if held:
+            yield self._point(held)
+        return ending
+
+    def _point(self, step: Step) -> SweepPoint:
+        event, self._event = self._event, None
+        return self._curve.corrector.point(
+            self._curve.value(step.node), step.node.system, step.outcome, event=event
+        )
+
+    def _fold(self, node: Node) -> SweepPoint:
+        value, work = self._curve.value(node), self._curve.corrector.bill()
+        return SweepPoint(
+            value, Status.CONVERGED, node.system, node.x, node.residual_norm, *work, event=Event.FOLD
+        )
+
+    def _ending(self, node: Node, limit: Limit | None) -> Ending:
+        value = self._curve.value(node)
+        place = f"{self._name} = {value:.7g}"
+        if not self._budget:
+            return Ending(End.BUDGET, f"The branch goes on beyond {place}; --max-points allows more.")
+        if limit is None:
+            return self._stuck(value)
+        if limit.entry == len(node.x):
+            return Ending(End.LEFT_RANGE, f"The branch leaves the range at {place}.")
+        bound = f"{node.system.unknown_label(limit.entry)} = {limit.value:.7g}"
+        return Ending(End.BOUND, f"The branch meets the bound {bound} at {place}.")
+
+    def _stuck(self, value: float) -> Ending:
+        cause = "the equations may be discontinuous, undefined or too flat there"
+        return Ending(
+            End.STUCK, f"The branch could not be followed beyond {self._name} = {value:.7g}: {cause}."
+        )

@@ -1,0 +1,103 @@
+"""How lengths and angles along a branch are measured, and where its range and bounds lie."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from broyden_cli.linalg.vectors import norm
+from broyden_cli.model.system import System
+from broyden_cli.studies.arclength_curve import Curve, Node
+
+FLAT = 1e-3
+"""An unknown that has changed by less than this share of its size is drawn as a flat line."""
+NOISE = 1e-9
+"""An unknown below this share of the largest may be a zero that rounding has blurred."""
+ON_LIMIT = 1e-9
+"""A point this far beyond a bound, in the chart's units, is on it."""
+
+
+class Chart:
+    """Units in which the curve so far fills a square, as it would in a plot.
+
+    So neither the units of an unknown nor its offset matter, and a fold is as round as it can be made. The
+    parameter's unit is its range. The entries of an array share one unit.
+    """
+
+    def __init__(self, curve: Curve, start: Node) -> None:
+        blocks = [block for block in start.system.unknowns if block.size]
+        self._offsets, self._counts = [b.offset for b in blocks], [b.size for b in blocks]
+        self._span, self._low, self._high = curve.span, start.z, start.z
+        self._least = NOISE * float(abs(start.system.start).max())
+        self.unit = self._unit(abs(start.tangent[:-1] / start.tangent[-1]) * curve.span)
+
+    def include(self, z: np.ndarray) -> None:
+        self._low, self._high = np.minimum(self._low, z), np.maximum(self._high, z)
+        extent = self._high - self._low
+        if extent[-1] > 0:
+            self.unit = self._unit(extent[:-1] * (self._span / extent[-1]))
+
+    def _unit(self, changes: np.ndarray) -> np.ndarray:
+        """From how far each unknown would move over the whole range."""
+        change, size = self._by_block(changes), self._by_block(np.maximum(-self._low, self._high)[:-1])
+        floor = np.maximum(FLAT * size, max(self._least, NOISE * max(size.max(), change.max())) or NOISE)
+        moving = max(int((change > floor).sum()), 1)
+        return np.append(np.repeat(np.maximum(change, floor) * math.sqrt(moving), self._counts), self._span)
+
+    def _by_block(self, values: np.ndarray) -> np.ndarray:
+        return np.hypot.reduceat(abs(values), self._offsets)
+
+    def length(self, vector: np.ndarray) -> float:
+        return norm(vector / self.unit)
+
+    def direction(self, vector: np.ndarray) -> np.ndarray:
+        """The vector, scaled to a length of 1."""
+        return vector / self.length(vector)
+
+    def normal(self, vector: np.ndarray) -> np.ndarray:
+        """The w for which w·v is the length of v along the vector."""
+        return self.direction(vector) / self.unit / self.unit
+
+    def angle(self, first: np.ndarray, second: np.ndarray) -> float:
+        return 2 * math.asin(min(self.length(self.direction(first) - self.direction(second)) / 2, 1))
+
+    def climb(self, node: Node) -> float:
+        """The parameter's share of the tangent, from −1 to 1. It is zero at a fold."""
+        return float(node.tangent[-1] / self._span / self.length(node.tangent))
+
+
+class Limit(NamedTuple):
+    """At this `share` of a step, an `entry` of z meets its bound. The last entry's bounds are the range."""
+
+    share: float
+    entry: int
+    value: float
+
+
+def first_limit(curve: Curve, chart: Chart, node: Node, ahead: np.ndarray) -> Limit | None:
+    """The first limit on the straight way from the node to `ahead`. Bounds may move with the parameter."""
+    here = _box(curve, node.system)
+    moved = curve.system_at(ahead[-1]) if node.system.bounded else None
+    limits = []
+    for side, near, far in zip((-1, 1), here, _box(curve, moved) if moved else here, strict=True):
+        room, excess = np.maximum(side * (near - node.z), 0), side * (ahead - far)
+        beyond = np.flatnonzero(excess > ON_LIMIT * chart.unit)
+        if len(beyond):
+            shares = room[beyond] / (room[beyond] + excess[beyond])
+            share, index = float(shares.min()), int(beyond[shares.argmin()])
+            limits.append(Limit(share, index, near[index] + share * (far[index] - near[index])))
+    return min(limits, default=None)
+
+
+def within_limits(curve: Curve, chart: Chart, z: np.ndarray) -> np.ndarray | None:
+    """z, put back on any limit that it passes by rounding alone. None if it is truly beyond one."""
+    if (system := curve.system_at(z[-1])) is None:
+        return None
+    inside = np.clip(z, *_box(curve, system))
+    return inside if (abs(inside - z) <= ON_LIMIT * chart.unit).all() else None
+
+
+def _box(curve: Curve, system: System) -> tuple[np.ndarray, np.ndarray]:
+    return np.append(system.lower, min(curve.ends)), np.append(system.upper, max(curve.ends))

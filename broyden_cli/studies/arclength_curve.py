@@ -1,0 +1,183 @@
+"""The curve F(x, p) = 0 in the space of z = (x, p): its tangents, and the way back onto it.
+
+Only the Jacobian J of x is ever factored. The parameter's column and the plane's row are eliminated round
+it (Keller's bordering), so a banded or sparse problem stays so.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from broyden_cli.errors import InputError
+from broyden_cli.linalg.factorize import Algebra
+from broyden_cli.linalg.matrices import (
+    SMALL,
+    Matrix,
+    SingularMatrix,
+    diagonal_matrix,
+    is_dense,
+    magnitudes,
+)
+from broyden_cli.linalg.vectors import finite, norm
+from broyden_cli.model.system import System
+from broyden_cli.solver import jacobians
+from broyden_cli.solver.evidence import Carried
+from broyden_cli.solver.history import History
+from broyden_cli.solver.loop import Loop, Outcome, Recipe
+from broyden_cli.solver.run import Run
+from broyden_cli.steps.site import Frame, Point
+from broyden_cli.studies.sweep_axis import Axis
+from broyden_cli.studies.sweep_corrector import Corrector
+from broyden_cli.updates.limited import ProductForm
+from broyden_cli.updates.newton import Frozen
+
+DIFFERENCE = 1e-6
+"""The step for ∂F/∂p, as a share of p. Its error tilts the tangents a little, but moves no point or fold."""
+NEAR_ZERO = 1e-3
+"""The share of the range below which p's own size no longer sets that step."""
+SHIFT = 1e-11
+"""Added to the diagonal of an exactly singular J, as a share of each row, to find its null vector."""
+GOOD_ENOUGH = 1e3
+"""Rounding may stop the corrector this many times short of its tolerance."""
+
+_PROJECTION = Recipe(partial(ProductForm, memory=30), jacobian=jacobians.identity, max_iter=30, patience=2)
+
+
+class Node(NamedTuple):
+    """A point of the curve, with the Jacobian there."""
+
+    z: np.ndarray
+    system: System
+    residual_norm: float
+    tangent: np.ndarray
+    """Of any length. It points the way that the curve is followed."""
+    model: Frozen
+    sign: float
+    """Of det J, or 0 where that is not to be had cheaply."""
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.z[:-1]
+
+    @property
+    def orientation(self) -> float:
+        """The sign of the determinant of [J, ∂F/∂p] with the tangent below. Only a crossing changes it."""
+        return self.sign * np.sign(self.tangent[-1])
+
+    def reversed(self) -> Node:
+        return self._replace(tangent=-self.tangent)
+
+    def facing(self, direction: np.ndarray, unit: np.ndarray) -> Node:
+        return self if (self.tangent / unit) @ (direction / unit) >= 0 else self.reversed()
+
+
+class Curve:
+    """The last entry of z is the axis's coordinate: p itself, or its logarithm."""
+
+    def __init__(self, system: System, axis: Axis, corrector: Corrector) -> None:
+        self._system, self.axis, self.corrector = system, axis, corrector
+        self.ends = axis.coordinate(axis.first), axis.coordinate(axis.last)
+        self.span = abs(self.ends[1] - self.ends[0])
+
+    def value(self, node: Node) -> float:
+        return self.axis.at(node.z[-1])
+
+    def system_at(self, coordinate: float) -> System | None:
+        """None where a constant of the file is undefined."""
+        try:
+            return self._system.with_values({self.axis.name: self.axis.at(coordinate)})
+        except InputError:
+            return None
+
+    def node(self, z: np.ndarray) -> Node | None:
+        """The point with its Jacobian and tangent, or None if it has none."""
+        if (system := self.system_at(z[-1])) is None:
+            return None
+        with self.corrector.run(system) as run:
+            point = run.evaluate(z[:-1])
+            if not point.defined or (slope := self._slope(run, point, z[-1])) is None:
+                return None
+            jacobian = jacobians.exact(run)(point)
+            model = Frozen(Algebra(run.count_factorization))
+            for shifted in (False, True):
+                model.reset(_shifted(jacobian, slope) if shifted else jacobian)
+                try:
+                    tangent = np.append(-model.solve(slope), 1.0)
+                except SingularMatrix:
+                    continue
+                if finite(norm(tangent)):
+                    return Node(z, system, point.norm, tangent, model, _sign(run, model.matrix))
+        return None
+
+    def project(
+        self, guess: np.ndarray, normal: np.ndarray, near: Node, unit: np.ndarray, tolerance: float
+    ) -> np.ndarray | None:
+        """Where the curve meets the plane through the guess, by good Broyden from the Jacobian at `near`."""
+        plane = _Plane(self, guess, normal, near, unit)
+        with self.corrector.run(plane, tol=tolerance) as run:
+            outcome = Loop(run, _PROJECTION, History(run)).follow(run.evaluate(plane.start))
+        return plane.place(outcome.point.x) if outcome.point.norm <= tolerance * GOOD_ENOUGH else None
+
+    def confirm(self, node: Node) -> Outcome:
+        """The solver's verdict on the node, as a root at its own value of the parameter."""
+        return self.corrector.confirm(node.system, node.x, Carried(node.model, Frame()))
+
+    def _slope(self, run: Run, point: Point, coordinate: float) -> np.ndarray | None:
+        """∂F/∂p by a central difference, or by a one-sided one at the edge of F's domain."""
+        size = 1.0 if self.axis.log else max(abs(coordinate), NEAR_ZERO * self.span)
+        step = max(DIFFERENCE * min(size, self.span), DIFFERENCE**2 * abs(coordinate))
+        samples = [(coordinate, point.f)]
+        for moved in (coordinate - step, coordinate + step):
+            run.count_pass()
+            if (system := self.system_at(moved)) and finite(norm(f := system.residual(point.x))):
+                samples.append((moved, f))
+        if len(samples) < 2:
+            return None
+        (first, before), (second, after) = samples[-2:]
+        return (after - before) / (second - first)
+
+
+class _Plane(System):
+    """F on a plane, as a system for the loop: its unknowns are offsets from the guess, in `unit`s.
+
+    Its residual is the Newton correction within the plane, by the Jacobian at a node nearby. The good update
+    is blind to such a map of the equations, the first matrix becomes the identity, and a tolerance becomes a
+    distance from the curve.
+    """
+
+    def __init__(
+        self, curve: Curve, guess: np.ndarray, normal: np.ndarray, near: Node, unit: np.ndarray
+    ) -> None:
+        self._curve, self._guess, self._near, self._unit = curve, guess, near, unit
+        self._normal = normal / (normal @ near.tangent)
+        self.plan, self.arithmetic = near.system.plan, near.system.arithmetic
+        self.m = self.n = len(guess)
+        self.start, self.bounded, self.solution = np.zeros(self.n), False, None
+
+    def place(self, offset: np.ndarray) -> np.ndarray:
+        return self._guess + offset * self._unit
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        z = self.place(x)
+        if (system := self._curve.system_at(z[-1])) is None:
+            return np.full(self.n, np.nan)
+        correction = np.append(self._near.model.solve(system.residual(z[:-1])), 0.0)
+        return (
+            correction + self._near.tangent * (self._normal @ (z - self._guess - correction))
+        ) / self._unit
+
+
+def _shifted(jacobian: Matrix, slope: np.ndarray) -> Matrix:
+    rows = magnitudes(jacobian) @ np.ones(len(slope))
+    rows = np.where(rows > 0, rows, np.where(slope != 0, abs(slope), 1))
+    return jacobian + diagonal_matrix(SHIFT * rows, is_dense(jacobian))
+
+
+def _sign(run: Run, jacobian: Matrix) -> float:
+    if not is_dense(jacobian) or len(jacobian) > SMALL:
+        return 0.0
+    run.count_factorization(jacobian, len(jacobian) / 3)
+    return float(np.linalg.slogdet(jacobian)[0])

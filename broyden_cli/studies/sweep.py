@@ -1,0 +1,106 @@
+"""A sequence of nearby systems: along a parameter, along a branch, or through time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from broyden_cli.model.system import System
+from broyden_cli.solver.options import Options
+from broyden_cli.solver.result import Evaluations, Iteration
+from broyden_cli.solver.run import Observer, OutOfTime
+from broyden_cli.studies import sweep_checks
+from broyden_cli.studies.sweep_along import Along
+from broyden_cli.studies.sweep_axis import Axis
+from broyden_cli.studies.sweep_corrector import Corrector
+from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
+from broyden_cli.studies.sweep_steps import march
+
+_INTERRUPTED = Ending(End.INTERRUPTED, "Interrupted before the end.")
+_OUT_OF_TIME = Ending(End.TIME_LIMIT, "The time ran out before the end; --time-limit allows more.")
+_ONLY_FOR_SOLVE = ("digits", "theory", "certify")
+
+
+class Sweep:
+    """Iterate over it once: points are solved as they are asked for, and none is kept.
+
+    Raises `InputError` at once if the sweep makes no sense. Ctrl-C and the time limit end it early.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        axis: Axis,
+        options: Options,
+        *,
+        arclength: bool = False,
+        max_points: int | None = None,
+        observer: Observer | None = None,
+    ) -> None:
+        self.system, self.axis, self.arclength = system, axis, arclength
+        self.notes = system.problem.notes + system.notes
+        if ignored := [name for name in _ONLY_FOR_SOLVE if getattr(options, name)]:
+            self.notes += (f"A sweep does not use the file's {' or '.join(ignored)}.",)
+            options = replace(options, digits=None, theory=False, certify=False)
+        if axis.counts_steps:
+            sweep_checks.check_steps(system, axis.count)
+        else:
+            sweep_checks.check_parameter(system, axis.name)
+            if axis.name in system.problem.unused:
+                self.notes += (f"No equation depends on {axis.name}.",)
+        if arclength:
+            sweep_checks.check_arclength(system, axis)
+        self._corrector = Corrector(system, options, self._observe)
+        self._observer, self._max_points, self._stop = observer, max_points, False
+        self.method = self._corrector.method
+        self.ending = Ending(End.FINISHED)
+        self.points = self.unsolved = 0
+        """So far. Folds are not counted."""
+
+    @property
+    def evaluations(self) -> Evaluations:
+        return self._corrector.evaluations
+
+    @property
+    def solved(self) -> bool:
+        return not self.unsolved and not self.ending.reason.is_failure
+
+    def interrupt(self) -> None:
+        """End at the next iteration. Safe to call from a signal handler or another thread."""
+        self._stop = True
+
+    def __iter__(self) -> Iterator[SweepPoint]:
+        points = self._points()
+        while point := self._next(points):
+            self.points += point.event is not Event.FOLD
+            self.unsolved += not point.status.solved
+            yield point
+
+    def _points(self) -> Points:
+        if self.arclength:
+            from broyden_cli.studies.arclength import trace
+
+            return trace(self.system, self.axis, self._corrector, self._max_points)
+        if self.axis.counts_steps or self.system.plan.previous is not None:
+            return march(self.system, self.axis, self._corrector)
+        return Along(self.system, self.axis, self._corrector).points()
+
+    def _next(self, points: Points) -> SweepPoint | None:
+        try:
+            with np.errstate(all="ignore"):
+                return next(points)
+        except StopIteration as finished:
+            self.ending = finished.value
+        except KeyboardInterrupt:
+            self.ending = _INTERRUPTED
+        except OutOfTime:
+            self.ending = _OUT_OF_TIME
+        return None
+
+    def _observe(self, iteration: Iteration, stage: str | None) -> None:
+        if self._stop:
+            raise KeyboardInterrupt
+        if self._observer:
+            self._observer(iteration, stage)

@@ -1,0 +1,138 @@
+"""Refuses, before the first solve, a sweep that could not mean anything."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from broyden_cli.errors import Fault, InputError, refusal
+from broyden_cli.language import syntax
+from broyden_cli.language.problem import Definition, Formula, Parameter, Problem, Source, Table, Variable
+from broyden_cli.language.suggest import did_you_mean, quoted
+from broyden_cli.model.system import System
+from broyden_cli.model.usage import names_in
+from broyden_cli.studies.sweep_axis import Axis
+
+Expressions = Iterator[tuple[syntax.Node | syntax.Range, Source]]
+
+
+def check_parameter(system: System, name: str) -> None:
+    problem = system.problem
+    parameter = problem.parameters.get(name)
+    if parameter is None:
+        cause = f"--over names {quoted(name)}, which is not a parameter of this problem"
+        raise refusal(cause, fix=_instead_of(name, system))
+    if name in system.constants.blocks:
+        fix = "multiply it by a scalar parameter, and sweep that"
+        raise refusal(
+            f"--over needs a single number, but `{name}` is an array", parameter.source.locate(), fix
+        )
+    moving = _dependents(problem, name)
+    if not moving & system.constants.indexer.structural:
+        return
+    for root, source in _expressions(problem):
+        for node in _indices(root):
+            if used := moving & names_in(node):
+                subject = "it" if name in used else f"`{min(used)}`, which depends on it,"
+                raise refusal(
+                    f"`{name}` cannot be swept: {subject} decides a size or an index here",
+                    source.locate(node.at),
+                    f"run `broyden solve --set {name}=...` for each value",
+                )
+
+
+def check_steps(system: System, count: int) -> None:
+    problem = system.problem
+    if not uses_step(problem):
+        if system.plan.previous is None:
+            cause = (
+                "--steps would solve the same system each time: the file uses neither prev(...) nor `step`"
+            )
+            raise refusal(cause, fix="write a time step such as `x = prev(x) + dt*f`, or use --over")
+        return
+    try:
+        system.with_values({"step": count})
+    except InputError as error:
+        faults = (Fault(f"at step {count:,}, {f.cause}", f.location, f.fix) for f in error.faults)
+        raise InputError(*faults) from None
+
+
+def check_arclength(system: System, axis: Axis) -> None:
+    if axis.listed or axis.count < 2:
+        cause = "--arclength chooses its own points, so it needs a range"
+        raise refusal(cause, fix=f"write --over {axis.name}=FROM:TO:COUNT")
+    if system.m != system.n:
+        cause = f"--arclength needs as many equations as unknowns, not {system.m:,} for {system.n:,}"
+        raise refusal(cause, fix="leave out --arclength")
+    if system.plan.previous is not None:
+        raise refusal("--arclength cannot follow a system that uses prev(...)", fix="leave out --arclength")
+    if system.layout == "implicit":
+        cause = "--arclength needs the Jacobian, which is full and too large to store"
+        raise refusal(cause, fix="make the sum that enters many equations an unknown with its own equation")
+
+
+def uses_step(problem: Problem) -> bool:
+    """Whether the built-in `step` is read. A declared name always wins over it."""
+    if any("step" in names for names in (problem.parameters, problem.variables, problem.definitions)):
+        return False
+    return any("step" in names_in(node) for root, _ in _expressions(problem) for node in _parts(root))
+
+
+def _instead_of(name: str, system: System) -> str:
+    problem = system.problem
+    scalars = [other for other in problem.parameters if other not in system.constants.blocks]
+    if name in problem.variables or name in problem.definitions:
+        return f"it is {'an unknown' if name in problem.variables else 'a definition'}; --show reports it"
+    if name.partition("[")[0] in system.constants.blocks:
+        return "give that entry a scalar parameter of its own, and sweep that"
+    if name == "step":
+        return "use --steps N"
+    if not scalars:
+        return "declare it under `parameters`"
+    return did_you_mean(name, scalars) or f"the file has {quoted(', '.join(scalars))}"
+
+
+def _dependents(problem: Problem, name: str) -> set[str]:
+    """The parameter, and those that are computed from it."""
+    moving = {name}
+    for other, parameter in problem.parameters.items():
+        values = [parameter.value, *(patch.value for patch in parameter.patches)]
+        if any(moving & names_in(formula.node) for formula in _formulas(values)):
+            moving.add(other)
+    return moving
+
+
+def _formulas(values: Sequence[Formula | Table | None]) -> Iterator[Formula]:
+    for value in values:
+        entries = value.entries if isinstance(value, Table) else (value,)
+        yield from (entry for entry in entries if isinstance(entry, Formula))
+
+
+def _expressions(problem: Problem) -> Expressions:
+    """Every range and expression of the file."""
+    declared: list[tuple[Parameter | Variable | Definition, list[Formula | Table | None]]] = [
+        *((p, [p.value]) for p in problem.parameters.values()),
+        *((v, [v.start, v.lower, v.upper, v.outside]) for v in problem.variables.values()),
+        *((d, [d.value]) for d in problem.definitions.values()),
+    ]
+    for declaration, values in declared:
+        yield from ((span, declaration.source) for span in declaration.ranges)
+        yield from ((formula.node, formula.source) for formula in _formulas(values))
+    for equation in problem.equations:
+        parts = (*equation.ranges, equation.left, equation.right, equation.condition)
+        yield from ((part, equation.source) for part in parts if part)
+
+
+def _parts(root: syntax.Node | syntax.Range) -> tuple[syntax.Node, ...]:
+    return (root.first, root.last) if isinstance(root, syntax.Range) else (root,)
+
+
+def _indices(node: syntax.Node | syntax.Range) -> Iterator[syntax.Node]:
+    """The expressions in it that stand as an index, or as the end of a range."""
+    if isinstance(node, syntax.Range):
+        yield from _parts(node)
+    elif isinstance(node, syntax.Element):
+        yield from node.indices
+    else:
+        spans = node.ranges if isinstance(node, syntax.Reduction) else ()
+        for child in (*spans, *syntax.children(node)):
+            yield from _indices(child)

@@ -1,0 +1,183 @@
+"""Solves the systems of a sweep one after another, on one clock and with one Jacobian handed along."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from broyden_cli.linalg.matrices import SMALL
+from broyden_cli.model.system import System
+from broyden_cli.solver import scaling, stages
+from broyden_cli.solver.auto import MOST_RESTARTS, Search
+from broyden_cli.solver.diagnosis import diagnose
+from broyden_cli.solver.evidence import Carried
+from broyden_cli.solver.history import History
+from broyden_cli.solver.loop import Loop, Outcome, Recipe
+from broyden_cli.solver.methods import recipe_for
+from broyden_cli.solver.options import Options
+from broyden_cli.solver.result import Evaluations, Status
+from broyden_cli.solver.run import Observer, OutOfTime, Run
+from broyden_cli.solver.suitability import method_named
+from broyden_cli.steps.trust_region import Dogleg
+from broyden_cli.studies.sweep_points import SweepPoint
+from broyden_cli.updates.base import Secant
+from broyden_cli.updates.limited import GoodLimited
+
+MOST_ITERATIONS, PATIENCE = 60, 4
+"""From a good prediction the residual falls at once. If it does not, a smaller step is the cheaper cure."""
+NOISY_STEP = 1e-13
+"""Over a step this small a share of x, the change in F is mostly rounding."""
+FEW_RESTARTS, BRIEF_WORK, BRIEF_STEPS = 6, 3e5, 20
+"""A brief search, in `auto`'s units of work or in Newton steps: most points of a stretch without roots."""
+NEVER_CARRY = ("newton", "lm")
+"""With an old Jacobian these would be other methods."""
+
+
+class CarriedGood(GoodLimited):
+    """The good update, deaf to the last steps of a solve: what they teach would mislead the next one."""
+
+    def update(self, secant: Secant) -> None:
+        if abs(secant.s).max() > NOISY_STEP:
+            super().update(secant)
+
+
+class Corrector:
+    """Every point that it calls solved has passed the solver's verdict. It counts all that it does."""
+
+    def __init__(self, system: System, options: Options, observer: Observer | None = None) -> None:
+        self._named = recipe_for(system, options)
+        self.method = method_named(options).name
+        self._options, self._observer = options, observer
+        self._deadline = math.inf if options.time_limit is None else time.monotonic() + options.time_limit
+        self._carried: Carried | None = None
+        self._solves = self._steps = 0
+        """Since the carried Jacobian was fresh."""
+        self._factoring_work = 0.0
+        self._total, self._billed = np.zeros(4, int), np.zeros(4, int)
+
+    @property
+    def evaluations(self) -> Evaluations:
+        return Evaluations(*self._total[1:].tolist())
+
+    def bill(self) -> tuple[int, Evaluations]:
+        """The iterations and evaluations since the last call."""
+        iterations, *counts = (self._total - self._billed).tolist()
+        self._billed = self._total.copy()
+        return iterations, Evaluations(*counts)
+
+    @contextmanager
+    def run(self, system: System, **changes: Any) -> Iterator[Run]:
+        """A run whose counts join the sweep's. Raises `OutOfTime` once the sweep's time is up."""
+        left = self._deadline - time.monotonic()
+        if left <= 0:
+            raise OutOfTime
+        run = Run(system, replace(self._options, time_limit=left, **changes), self._observer)
+        try:
+            yield run
+        finally:
+            self._total += (run.iterations, run.residuals, run.jacobians, run.factorizations)
+            if run.factorizations:
+                self._factoring_work = run.matrix_work / run.factorizations
+
+    def begin(self, system: System) -> Outcome:
+        """The first point, from the file's start: as `solve` would, and then by `auto` if that fails."""
+        if self.method != "auto" and (outcome := self.correct(system, system.start)).verdict:
+            return outcome
+        return self.search(system, system.start, MOST_RESTARTS)
+
+    def correct(self, system: System, guess: np.ndarray) -> Outcome:
+        """Iterate from the guess with the Jacobian in hand."""
+        carried, self._carried = self._carried, None
+        with self.run(system) as run:
+            outcome = _follow(run, self._recipe(run), guess, carried)
+        if outcome.verdict:
+            self._keep(outcome, run, carried is None)
+        return outcome
+
+    def confirm(self, system: System, x: np.ndarray, exact: Carried) -> Outcome:
+        """The verdict on a point that is all but converged, and whose Jacobian is known."""
+        with self.run(system) as run:
+            return _follow(run, Recipe(type(exact.model), Dogleg, patience=PATIENCE), x, exact)
+
+    def search(self, system: System, guess: np.ndarray, restarts: int | None = None) -> Outcome:
+        """Everything that `auto` has. Without a number of `restarts`, the search is brief."""
+        with self.run(system) as run:
+            brief = max(BRIEF_WORK, BRIEF_STEPS * (self._factoring_work + 10 * run.pass_work))
+            search = Search(run, FEW_RESTARTS, brief) if restarts is None else Search(run, restarts)
+            outcome = search.solve(run.evaluate(system.within_bounds(guess)))
+        # Other stages hold other kinds of model, which are better not carried.
+        fits = self.method == "auto" and outcome.carried and isinstance(outcome.carried.model, GoodLimited)
+        self._carried = outcome.carried if outcome.verdict and fits and system.m == system.n else None
+        self._solves = self._steps = 0
+        return outcome
+
+    def was_nearly_solved(self, outcome: Outcome) -> bool:
+        """Under a loose `--tol`, a start that misses it only just may be moved far, yet by no jump."""
+        tol = self._options.tol
+        return tol is not None and outcome.history.rows[0].residual_norm <= 10 * tol
+
+    def point(
+        self, value: float, system: System, outcome: Outcome, notes: tuple[str, ...] = (), **marks: Any
+    ) -> SweepPoint:
+        """The outcome as a point of the sweep, which is billed for all the work since the last."""
+        status, point, _, verdict, *_ = outcome
+        if verdict:
+            notes += verdict.notes
+        else:
+            with self.run(system) as run:
+                notes += tuple(diagnose(run, status, point, outcome.objection))
+        digits = verdict.digits if verdict else None
+        return SweepPoint(
+            value, status, system, point.x, point.norm, *self.bill(), digits, notes=notes, **marks
+        )
+
+    def undefined(self, value: float, cause: str) -> SweepPoint:
+        """A point at which the system itself does not exist, as when a constant divides by zero."""
+        return SweepPoint(value, Status.UNDEFINED, None, None, math.nan, *self.bill(), notes=(f"{cause}.",))
+
+    def _recipe(self, run: Run) -> Recipe:
+        system, limit = run.system, self._options.max_iter
+        if self.method != "auto":
+            return self._named
+        if system.m > system.n:
+            recipe = stages.FIT.recipe(run)
+        elif system.layout == "implicit":
+            recipe = stages.first_recipe(run)
+        else:
+            recipe = stages.first_recipe(run)._replace(
+                update=partial(CarriedGood, memory=self._options.memory or 20),
+                step=partial(Dogleg, math.inf, climbs=True),
+                # Unlike sizes relative to x, these units survive an unknown's passing through zero.
+                scaling=scaling.by_terms,
+                max_iter=MOST_ITERATIONS,
+                patience=PATIENCE,
+            )
+        return recipe if limit is None else recipe._replace(max_iter=limit)
+
+    def _keep(self, outcome: Outcome, run: Run, was_fresh: bool) -> None:
+        """Carry the Jacobian on, until a point takes more steps than the average since it was fresh.
+
+        That average includes the Jacobian's own price, so it is least at just that moment.
+        """
+        carried, steps, system = outcome.carried, outcome.history.steps, run.system
+        if self.method in NEVER_CARRY or system.m > system.n or carried is None:
+            return
+        if was_fresh or run.jacobians:
+            self._solves = self._steps = 0
+        self._solves, self._steps = self._solves + 1, self._steps + steps
+        if self.method == "auto" and isinstance(carried.model, GoodLimited):
+            price = system.n / 2 if system.n <= SMALL else 1 + carried.model.factors.cost
+            if steps > (self._steps + price) / self._solves + 1:
+                return
+        self._carried = carried
+
+
+def _follow(run: Run, recipe: Recipe, guess: np.ndarray, carried: Carried | None) -> Outcome:
+    return Loop(run, recipe, History(run), carried).follow(run.evaluate(run.system.within_bounds(guess)))

@@ -1,0 +1,71 @@
+"""What a sweep gives: its points one by one, and then why it ended."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from broyden_cli.model.system import System
+from broyden_cli.solver.result import Evaluations, Status
+
+
+class Event(StrEnum):
+    """What happened at a point, or on the way to it."""
+
+    FOLD = "fold"
+    """The parameter turns back here."""
+    JUMP = "jump"
+    """No branch was found that leads here from the last solved point."""
+    CROSSING = "crossing"
+    """Another branch crossed this one since the last point."""
+    RESTART = "restart"
+    """From here the branch is followed from its first point again, the other way."""
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """`x` is the best point seen unless `status` is solved, and None if `value` gives no system at all."""
+
+    value: float
+    status: Status
+    system: System | None
+    x: np.ndarray | None
+    residual_norm: float
+    iterations: int
+    evaluations: Evaluations
+    """All the work since the point before: smaller steps and failed attempts too."""
+    trusted_digits: int | None = None
+    searched: bool = False
+    """Whether `auto` was called in, because the step from the point before failed."""
+    event: Event | None = None
+    notes: tuple[str, ...] = ()
+
+
+class End(StrEnum):
+    """Why a sweep ended."""
+
+    FINISHED = "finished"
+    LEFT_RANGE = "left-range"
+    CLOSED_LOOP = "closed-loop"
+    BOUND = "bound"
+    ASYMPTOTE = "asymptote"
+    BUDGET = "max-points"
+    STUCK = "stuck"
+    TIME_LIMIT = "time-limit"
+    INTERRUPTED = "interrupted"
+
+    @property
+    def is_failure(self) -> bool:
+        return self in (End.STUCK, End.TIME_LIMIT, End.INTERRUPTED)
+
+
+class Ending(NamedTuple):
+    reason: End
+    message: str = ""
+
+
+Points: TypeAlias = Generator[SweepPoint, None, Ending]

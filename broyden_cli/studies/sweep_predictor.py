@@ -1,0 +1,81 @@
+"""Guesses the next solution from the last few, by the polynomial through them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from broyden_cli.model.system import System
+
+MOST_NODES = 8
+"""Each further node gains a digit or two on a smooth branch, and doubles the effect of rounding errors."""
+NOISE = 1e-9
+"""An unknown below this share of the largest may be a zero that rounding has blurred."""
+
+
+class Sizes:
+    """Measures vectors by the largest entry of each named unknown, since entries of an array share a unit."""
+
+    def __init__(self, system: System) -> None:
+        self._offsets = [block.offset for block in system.unknowns if block.size]
+        self._floor = NOISE * float(abs(system.start).max())
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        return np.maximum.reduceat(abs(vector), self._offsets)
+
+    def unit(self, *points: np.ndarray) -> np.ndarray:
+        """A positive size for each named unknown, among these points."""
+        sizes = np.max([self(point) for point in points], axis=0)
+        return np.maximum(sizes, max(self._floor, NOISE * sizes.max()) or 1.0)
+
+
+class Prediction(NamedTuple):
+    x: np.ndarray
+    doubt: np.ndarray | None = None
+    """The last term taken beyond the straight line, which estimates the error."""
+    settled: bool = False
+    """Whether a curve is known to fit better than standing still."""
+
+
+class Predictor:
+    """Newton's divided differences, newest node first. The series is cut at its smallest term.
+
+    So the degree is high where the branch is smooth, and falls by itself after a kink or near a fold.
+    """
+
+    def __init__(self, sizes: Sizes) -> None:
+        self._sizes = sizes
+        self._nodes: list[float] = []
+        self._differences: list[np.ndarray] = []
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    @property
+    def last(self) -> tuple[float, np.ndarray]:
+        return self._nodes[0], self._differences[0]
+
+    def clear(self) -> None:
+        self._nodes, self._differences = [], []
+
+    def add(self, t: float, x: np.ndarray) -> None:
+        """A node that repeats an older one displaces it, and all before it."""
+        nodes = self._nodes[: self._nodes.index(t) if t in self._nodes else MOST_NODES - 1]
+        differences = [x]
+        for node, old in zip(nodes, self._differences, strict=False):
+            differences.append((differences[-1] - old) / (t - node))
+        self._nodes, self._differences = [t, *nodes], differences
+
+    def predict(self, t: float) -> Prediction:
+        x, *differences = self._differences
+        weights = np.cumprod([t - node for node in self._nodes[:-1]])
+        terms = [difference * weight for difference, weight in zip(differences, weights, strict=True)]
+        if len(terms) < 2:
+            return Prediction(sum(terms, x))
+        unit = self._sizes.unit(x, terms[0])
+        sizes = np.nan_to_num([(self._sizes(term) / unit).max() for term in terms], nan=np.inf)
+        smallest = 1 + int(sizes[1:].argmin())
+        if sizes[smallest] >= sizes[0]:
+            return Prediction(x + terms[0], terms[1])
+        return Prediction(sum(terms[: smallest + 1], x), terms[smallest], settled=True)

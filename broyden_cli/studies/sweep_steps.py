@@ -1,0 +1,57 @@
+"""Marches a system that reads `prev`: each point's solution is part of the next point's equations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from broyden_cli.errors import InputError
+from broyden_cli.model.system import System
+from broyden_cli.solver.auto import MOST_RESTARTS
+from broyden_cli.solver.loop import Outcome
+from broyden_cli.studies.sweep_axis import Axis
+from broyden_cli.studies.sweep_checks import uses_step
+from broyden_cli.studies.sweep_corrector import Corrector
+from broyden_cli.studies.sweep_points import End, Ending, Points
+from broyden_cli.studies.sweep_predictor import Predictor, Sizes
+
+AT_REST = 1e-9
+"""Near a steady state moves and misses are both rounding noise, and no reason to solve again."""
+
+
+def march(system: System, axis: Axis, corrector: Corrector) -> Points:
+    """The file sets the length of a step, so none can be cut, and nothing can follow one that fails."""
+    named = not axis.counts_steps or uses_step(system.problem)
+    sizes = Sizes(system)
+    path, state = Predictor(sizes), None
+    for number, value in enumerate(axis):
+        try:
+            current = system.with_values({axis.name: value} if named else {}, state)
+        except InputError as error:
+            point = corrector.undefined(value, str(error))
+        else:
+            outcome = _advance(corrector, current, path, sizes, number) if path else corrector.begin(current)
+            searched = number > 0 and outcome.history.stage is not None
+            point = corrector.point(value, current, outcome, outcome.notes, searched=searched)
+        yield point
+        if point.status.solved:
+            state = current.state(outcome.point.x)
+            path.add(number, outcome.point.x)
+        elif system.plan.previous is not None and number + 1 < axis.count:
+            return Ending(End.STUCK, "The points after it need its solution; a shorter time step may help.")
+    return Ending(End.FINISHED)
+
+
+def _advance(corrector: Corrector, system: System, path: Predictor, sizes: Sizes, number: int) -> Outcome:
+    """Of an implicit step's roots, the right one is that which grows out of the last state.
+
+    So a prediction is used only while the path is smooth, and its root is kept only if it bears that out.
+    """
+    _, x = path.last
+    prediction = path.predict(number)
+    if prediction.settled and (outcome := corrector.correct(system, prediction.x)).verdict:
+        found = outcome.point.x
+        unit = sizes.unit(x, found)
+        if np.max(sizes(found - prediction.x) / unit) <= np.max(sizes(found - x) / unit) / 2 + AT_REST:
+            return outcome
+    outcome = corrector.correct(system, x)
+    return outcome if outcome.verdict else corrector.search(system, x, MOST_RESTARTS)
