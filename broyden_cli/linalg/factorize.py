@@ -98,11 +98,18 @@ class Algebra:
     def __init__(self, tally: Callable[[Matrix, float], None], worst_condition: float | None = None) -> None:
         self._tally = tally
         self._worst = worst_condition
+        self.lost_rank = False
+        """Whether the last matrix factored got minimum-norm solves, which are blind to some direction."""
 
     def count(self, matrix: Matrix, cost: float) -> None:
         self._tally(matrix, cost)
 
     def factor(self, matrix: Matrix) -> Factorization:
+        factors = self._factor(matrix)
+        self.lost_rank = isinstance(factors, MinimumNorm)
+        return factors
+
+    def _factor(self, matrix: Matrix) -> Factorization:
         try:
             factors = factor(matrix)
         except SingularMatrix:

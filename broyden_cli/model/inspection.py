@@ -8,6 +8,7 @@ import numpy as np
 
 from broyden_cli.language import syntax
 from broyden_cli.linalg.vectors import finite
+from broyden_cli.model.arithmetic import Function
 from broyden_cli.model.names import label
 from broyden_cli.model.plan import Group, spread
 from broyden_cli.model.shapes import CONSTANT, operations
@@ -15,6 +16,14 @@ from broyden_cli.model.system import System
 
 _SINGULAR_AT_ZERO = {"div": 1, "log": 0, "log10": 0, "log2": 0, "pow": 0}
 """Operations that may be undefined when an operand is zero, with the number of that operand."""
+_SPANS: dict[str, Function] = {
+    **dict.fromkeys(("exp", "sinh", "cosh"), abs),
+    **dict.fromkeys(("erf", "erfc"), np.square),
+    "tanh": lambda a: 2 * abs(a),
+    "pow": lambda a, b: np.where(a == 0, 0, abs(b * np.log(abs(a)))),
+}
+"""For operations that can near a limit exponentially fast, how many factors of e lie between."""
+_JUMPS = {"floor", "mod", "sign", "where", "atan2"}
 
 
 class Culprit(NamedTuple):
@@ -93,6 +102,37 @@ def divisors(system: System, x: np.ndarray) -> np.ndarray:
                 divisor = numbers[operands[_SINGULAR_AT_ZERO[name]]]
                 found.append(np.broadcast_to(np.where(counts, divisor, 1), group.size))
     return np.concatenate(found)
+
+
+def has_jumps(system: System) -> bool:
+    return any(_JUMPS.intersection(shape.split()) for shape in {group.shape for group in system.plan.groups})
+
+
+def _exponentials(shape: str) -> list[tuple[str, list[int]]]:
+    """A power with a constant exponent is left out: it is as tame as its base."""
+    kinds, steps = operations(shape)
+    return [
+        (name, operands)
+        for name, operands in steps
+        if name in _SPANS and kinds[operands[-1] :][:1] != CONSTANT
+    ]
+
+
+def has_exponentials(system: System) -> bool:
+    return any(map(_exponentials, {group.shape for group in system.plan.groups}))
+
+
+def exponential_span(system: System, x: np.ndarray) -> float:
+    """How steep the steepest exponential is at x, in factors of e. Rounding hides what lies past ln(1/eps)."""
+    values, widest = system.passes.evaluate(x), 0.0
+    with np.errstate(all="ignore"):
+        for number, group in enumerate(system.plan.groups):
+            if found := _exponentials(group.shape):
+                numbers = _all_values(system, group, number, values)[0]
+                for name, operands in found:
+                    spans = _SPANS[name](*(np.asarray(numbers[k], float) for k in operands))
+                    widest = max(widest, float(np.nanmax(spans, initial=0)))
+    return widest
 
 
 def underflows(system: System, x: np.ndarray) -> bool:

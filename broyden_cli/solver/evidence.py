@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from broyden_cli.linalg.vectors import log, ratio, scatter
+from broyden_cli.model.inspection import exponential_span, has_exponentials
 from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Frame, Point
@@ -22,6 +23,8 @@ SIGNS_PERIOD = 10_007
 """A prime, so that the repeats of a long pattern of signs do not fall in step with a mesh."""
 NEARBY = 1e-2
 """The root must be within this share of x. Rounding hides a sixfold root to about that distance."""
+FAR_OUT = 1e4
+"""At this many times its start, x may have a small residual only because its terms are huge."""
 
 
 class Verdict(NamedTuple):
@@ -39,6 +42,7 @@ class Objection(StrEnum):
     FLAT = "the equations are so flat there that rounding alone makes the residual vanish"
     RECEDING = "the residual only fades as the unknowns move on, without reaching zero"
     HOLE = "it lies next to a point where the equations are undefined, such as a 0/0"
+    JUMP = "it lies at a jump of the equations, which come close to zero there but skip it"
     LEFT_OVER = "the residual is lost in the rounding of much larger terms, but is not zero"
     UNCHECKED = "it could not be confirmed without the Jacobian, which is too large to store"
 
@@ -68,10 +72,36 @@ def is_nearby(distance: np.ndarray, x: np.ndarray, peak: np.ndarray) -> bool:
     return bool((abs(distance) <= np.maximum(abs(x) * NEARBY, once * NEARBY**2)).all())
 
 
+def is_far_out(x: np.ndarray, start: np.ndarray) -> bool:
+    size = abs(start)
+    return bool(
+        (abs(x) > (size if size.all() else np.where(size > 0, size, max(size.max(), 1))) * FAR_OUT).any()
+    )
+
+
 def is_far_below_start(run: Run, f: np.ndarray) -> bool:
     """Far enough out, any residual is at the rounding level of its terms. The start sets a ceiling."""
     sizes = run.sizes(run.system.start)
     return bool(((abs(f) <= sizes * run.eps**0.5) | ~(sizes > 0)).all())
+
+
+def plain_sizes(run: Run) -> np.ndarray:
+    """Each equation's size where no unknown inflates it: the less of those at the start and at zero.
+
+    Far out, large terms cancel and swamp a constant that no x can cancel. It still shows at these points.
+    An equation that vanishes or is undefined at both has an infinite size, which is no constraint.
+    """
+    start = run.system.start
+    at_start, at_zero = (np.where(sizes > 0, sizes, np.inf) for sizes in map(run.sizes, (start, start * 0)))
+    return np.minimum(at_start, at_zero)
+
+
+def span_of(run: Run, x: np.ndarray) -> float:
+    """See `exponential_span`."""
+    if not has_exponentials(run.system):
+        return 0.0
+    run.count_pass(3)
+    return exponential_span(run.system, x)
 
 
 def signs(count: int, seed: int) -> np.ndarray:

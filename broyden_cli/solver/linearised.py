@@ -68,6 +68,16 @@ class Linearised:
         direction = self.columns * np.where(abs(weak) > 1e-9, weak, 0)
         return direction / ratio(direction, self.scale).max()
 
+    def dependence(self) -> np.ndarray | None:
+        """The weights of a combination of the equations that hardly changes with x, if there is one."""
+        mixture = signs(self.balanced.shape[0], 5)
+        left = abs(mixture - self.balanced @ self._strong.solve(mixture))
+        return np.where(left > 1e-6, left, 0) * self.rows if left.max() > 1e-3 else None
+
+    @property
+    def has_lost_rank(self) -> bool:
+        return self.weak_direction() is not None and self.dependence() is not None
+
     def as_simple_root(self, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verdict | None:
         if self.balanced.shape[0] != self.balanced.shape[1]:
             return None

@@ -61,7 +61,7 @@ class Loop:
         self._run, self._recipe, self._history = run, recipe, history
         algebra = Algebra(run.count_factorization, recipe.worst_condition)
         self._model, self._frame = carried or (recipe.update(algebra), Frame())
-        self._model.algebra = algebra
+        algebra.lost_rank, self._model.algebra = self._model.algebra.lost_rank, algebra
         self._usable = carried is not None
         self._source, self._rule = recipe.jacobian(run), recipe.step()
         self._due = recipe.refresh(self._model)

@@ -7,9 +7,6 @@ their length, near a pole they grow, and towards a 0/0 a divisor collapses.
 from __future__ import annotations
 
 import math
-import zlib
-from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,7 +15,7 @@ import numpy as np
 from broyden_cli.linalg.factorize import factor
 from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
-from broyden_cli.model.arithmetic import Arithmetic
+from broyden_cli.model.blurring import blurred
 from broyden_cli.model.inspection import divisors, has_divisors
 from broyden_cli.model.precise import with_digits
 from broyden_cli.solver.evidence import (
@@ -28,7 +25,9 @@ from broyden_cli.solver.evidence import (
     Objection,
     Rejected,
     is_far_below_start,
+    is_far_out,
     is_nearby,
+    plain_sizes,
     typical,
 )
 from broyden_cli.solver.linearised import Linearised
@@ -45,22 +44,8 @@ FULLY_POLISHED = 8
 """Up to this many unknowns, polishing goes on until every digit of the answer is right."""
 LARGEST_EXACT_SOLVE = 60
 """Up to this many unknowns, linear algebra in high precision takes well under a second."""
-ROUNDED_FROM, BLUR = 13, 1e-14
-"""A number written with this many digits was probably rounded, and may be off by this share."""
-
-
-@cache
-def _blurred(arithmetic: Arithmetic, seed: int) -> Arithmetic:
-    """Reads short numbers exactly, and changes long ones in their last digits."""
-
-    def number(value: Any) -> Any:
-        text, exact = str(value), arithmetic.number(value)
-        digits = text.lower().partition("e")[0].replace(".", "").strip("+-0")
-        if not isinstance(value, str | float) or (isinstance(value, str) and len(digits) < ROUNDED_FROM):
-            return exact
-        return exact + exact * (BLUR * (zlib.crc32(f"{text * (seed + 1)}".encode()) / 2**31 - 1))
-
-    return replace(arithmetic, number=number)
+WIDEST_SPAN = 750
+"""Exponentials are followed over this many factors of e, a little more than doubles can hold."""
 
 
 class _State(NamedTuple):
@@ -71,23 +56,29 @@ class _State(NamedTuple):
 
 
 class Polish:
-    def __init__(self, run: Run, x: np.ndarray, peak: np.ndarray) -> None:
-        self._run, self._peak = run, peak
-        # Five times the working digits, and more if terms as large as x⁴ may cancel.
+    """`span` is that of the exponentials at x, if they may hide a slope that the Jacobian lacks."""
+
+    def __init__(self, run: Run, x: np.ndarray, peak: np.ndarray, span: float) -> None:
+        self._run, self._peak, self._beyond_reach = run, peak, span > WIDEST_SPAN
+        # Five times the working digits, and more if terms as large as x⁴, or exponentials, may cancel.
         magnitude = max((abs(log(abs(value))) for value in x if value), default=0.0)
-        digits = (4 * min(magnitude, 700) - 5 * log(run.eps)) / math.log(10)
+        extra = max(4 * min(magnitude, WIDEST_SPAN), 2 * min(span, WIDEST_SPAN))
+        digits = (extra - 5 * log(run.eps)) / math.log(10)
         self._system = system = run.system.in_arithmetic(with_digits(40 * math.ceil(digits / 40 - 0.3)))
         self._eps, self._scale = system.arithmetic.eps, system.arithmetic.array(typical(x, peak))
         x = self._defined_near(system.arithmetic.array(x))
         self._sizes = self._sizes_at(x)
         self._rows = reciprocal(self._sizes)
         self._first = self._state(x)
+        self._ceiling = np.maximum(plain_sizes(run) * run.eps**0.75, self._sizes * (self._eps * 1e6))
 
     def root(self) -> tuple[np.ndarray, np.ndarray]:
         """The polished point and its error, in working precision. Raises `Rejected` if there is no root."""
         first = self._first
         linear = self._linearised(first.x)
         if (abs(linear.shortest(self._sizes * self._eps)) > self._scale * self._eps**0.5 * 1e5).any():
+            raise Rejected(Objection.FLAT)
+        if self._beyond_reach and linear.has_lost_rank:
             raise Rejected(Objection.FLAT)
         if first.merit <= self._eps * 1e3:
             return self._as_working(first.x, first.x * 0)
@@ -116,7 +107,11 @@ class Polish:
                 return self._settle_for(state, step, blind), error
             exact = state.merit <= self._eps * 1e3
             step = step * 0 if exact else self._linearised(state.x).shortest(state.f)
-            if state.merit <= first.merit * RESIDUAL_FALL and (abs(step) <= shrunk).all():
+            if (
+                state.merit <= first.merit * RESIDUAL_FALL
+                and (abs(step) <= shrunk).all()
+                and self._is_low(state)
+            ):
                 if not is_nearby(state.x - first.x, first.x, self._peak):
                     break
                 self._refuse_hole(state.x, step * 2 + (before.x - state.x) * self._run.eps)
@@ -126,6 +121,10 @@ class Polish:
         if found is None:
             raise Rejected(Objection.RECEDING)
         return found
+
+    def _is_low(self, state: _State) -> bool:
+        """Whether each residual is small against its equation's plain size, as well as its terms here."""
+        return bool((abs(state.f) <= self._ceiling).all())
 
     def _advance(self, state: _State, step: np.ndarray) -> _State:
         """The best of a few lengths of the step."""
@@ -149,9 +148,10 @@ class Polish:
         run = self._run
         if ratio(state.f, self._sizes_at(state.x)).max() > run.eps * AT_ROUNDING:
             raise Rejected(Objection.LEFT_OVER)
-        if not (blind and state.merit <= self._first.merit * RESIDUAL_FALL):
+        blind = blind and not is_far_out(state.x, run.system.start)
+        if not (blind and state.merit <= self._first.merit * RESIDUAL_FALL and self._is_low(state)):
             self._count(3)
-            others = (self._system.in_arithmetic(_blurred(self._system.arithmetic, k)) for k in range(3))
+            others = (self._system.in_arithmetic(blurred(self._system.arithmetic, k)) for k in range(3))
             doubt = max(norm((other.residual(state.x) - state.f) * self._rows) for other in others)
             if not state.merit <= doubt or not is_far_below_start(run, run.system.arithmetic.array(state.f)):
                 raise Rejected(Objection.LEFT_OVER)

@@ -20,8 +20,8 @@ from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Point
 
-ABOVE_NOISE = 1000
-"""δ over the uncertainty of x."""
+ABOVE_NOISE, CLEAR_OF_NOISE = 1000, 50
+"""δ over the uncertainty of x: as first estimated, and at the least once the probes have corrected that."""
 RECOVERED = 0.1
 """The share of δ that may stay unexplained. Each entry is at least a half, so no flat unknown can hide."""
 LINEAR = 0.02
@@ -59,7 +59,9 @@ def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: 
     if not is_nearby(error * ABOVE_NOISE / 10, x, peak):
         return None
     reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * ABOVE_NOISE)
+    # Most entries point outwards, since false roots lie far out along a ray on which F hardly changes.
     direction = signs(len(x), 2)
+    direction = np.where((np.arange(len(x)) % 4 == 2) != (x < 0), -abs(direction), abs(direction))
 
     def response(v: np.ndarray) -> np.ndarray:
         """H·(F(x + δ) − F(x)), in units of `reach`: v itself if H is the true inverse."""
@@ -75,9 +77,12 @@ def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: 
     amplification = _recover(direction, whole, response, _affordable(run))
     if amplification > WORST_INVERSE or bend * amplification > LINEAR:
         return None
+    error = error * max(amplification, 1)
+    if (error * CLEAR_OF_NOISE > reach).any():
+        return None
     if has_divisors(system) and not keeps_clear_of_holes(run, x, x + reach * direction):
         return None
-    digits = trusted_digits(x, error * max(amplification, 1), peak, run.eps)
+    digits = trusted_digits(x, error, peak, run.eps)
     return Verdict(Status.CONVERGED, point, digits)
 
 

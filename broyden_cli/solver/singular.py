@@ -5,17 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from broyden_cli.linalg.matrices import SMALL, finite_part, is_finite
-from broyden_cli.model.inspection import has_divisors, underflows
+from broyden_cli.linalg.vectors import finite, log, norm
+from broyden_cli.model.inspection import has_divisors, has_jumps, underflows
 from broyden_cli.solver import regular
 from broyden_cli.solver.character import describe_root
 from broyden_cli.solver.evidence import (
+    NEAR_ROUNDING,
     Objection,
     Rejected,
     Verdict,
-    is_far_below_start,
     is_nearby,
+    plain_sizes,
+    span_of,
     trusted_digits,
     typical,
+    within_rounding,
 )
 from broyden_cli.solver.linearised import Linearised
 from broyden_cli.solver.result import Status
@@ -24,6 +28,8 @@ from broyden_cli.steps.site import Point
 
 MOST_TERMS = 20_000
 """Past this, high precision would take many seconds."""
+VISIBLE = 1e-6
+"""Without high precision, rounding errors must be this far below the equations' plain sizes."""
 
 
 def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verdict:
@@ -36,17 +42,31 @@ def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verd
     linear = Linearised(run, finite_part(jacobian), typical(point.x, peak))
     if smooth and (verdict := linear.as_simple_root(point, sizes, peak)):
         return verdict
-    best = point
+    # Even a true root is no use so far out along a continuum that rounding leaves a large residual.
+    if point.norm > run.eps**0.5 * norm(finite_part(run.sizes(system.start))) > 0:
+        raise Rejected(Objection.LEFT_OVER)
     if max(system.m, system.n) <= SMALL and system.plan.terms <= MOST_TERMS:
-        from broyden_cli.solver.polish import Polish
-
-        x, error = Polish(run, point.x, peak).root()
-        if np.array_equal(x, point.x) or not (best := run.evaluate(x)).defined:
-            best, error = point, error + abs(x - point.x)
+        best, error = _polished(run, point, sizes, linear, peak)
     else:
-        error = _error_in_doubles(run, point, sizes, linear, peak)
+        best, error = point, _error_in_doubles(run, point, sizes, linear, peak)
     digits = trusted_digits(best.x, error, peak, run.eps)
     return Verdict(Status.CONVERGED, best, digits, describe_root(run, point, sizes, linear, smooth))
+
+
+def _polished(
+    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, peak: np.ndarray
+) -> tuple[Point, np.ndarray]:
+    from broyden_cli.solver.polish import Polish
+
+    blur = regular.uncertainty(point, sizes, linear.shortest, run.eps)
+    flat = linear.has_lost_rank or not is_nearby(blur, point.x, peak)
+    x, error = Polish(run, point.x, peak, span_of(run, point.x) if flat else 0).root()
+    if np.array_equal(x, point.x):
+        return point, error
+    best = run.evaluate(x)
+    if has_jumps(run.system) and not within_rounding(best, sizes, run.eps * NEAR_ROUNDING):
+        raise Rejected(Objection.JUMP)
+    return (best, error) if best.defined else (point, error + abs(x - point.x))
 
 
 def _error_in_doubles(
@@ -59,10 +79,23 @@ def _error_in_doubles(
     if not is_nearby(error, x, peak):
         firm = regular.uncertainty(point, sizes, linear.shortest_strong, run.eps)
     unseen = (sizes == 0).any() or linear.has_empty_line
-    if not is_nearby(firm, x, peak) or (unseen and underflows(system, x)):
+    if not is_nearby(firm, x, peak):
         raise Rejected(Objection.FLAT)
-    if not is_far_below_start(run, point.f):
-        raise Rejected(Objection.LEFT_OVER)
+    if unseen and (underflows(system, x) or span_of(run, x) > -log(run.eps)):
+        raise Rejected(Objection.FLAT)
+    if (weights := linear.dependence()) is not None:
+        plain = plain_sizes(run)
+        known = finite(plain)
+        if weights[known] @ (abs(point.f) + sizes * run.eps)[known] > weights[known] @ plain[known] * VISIBLE:
+            raise Rejected(Objection.LEFT_OVER)
+    if has_jumps(system) and _jumps_within(run, point, sizes, linear):
+        raise Rejected(Objection.JUMP)
     if has_divisors(system) and not regular.keeps_clear_of_holes(run, x, x + firm * 10):
         raise Rejected(Objection.HOLE)
     return error
+
+
+def _jumps_within(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:
+    """Whether the correction that remains, which is of the size of rounding, leads over a jump."""
+    there = run.evaluate(run.system.within_bounds(point.x - linear.shortest_strong(point.f)), probe=True)
+    return not within_rounding(there, sizes, run.eps * NEAR_ROUNDING)

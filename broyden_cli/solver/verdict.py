@@ -21,6 +21,8 @@ from broyden_cli.solver.evidence import (
     Carried,
     Rejected,
     Verdict,
+    is_far_out,
+    span_of,
     trusted_digits,
     within_rounding,
 )
@@ -31,6 +33,8 @@ from broyden_cli.steps.site import Point, Site
 
 RETRY_AFTER = 100
 """A costly look that failed is repeated only when the residual has fallen by this factor."""
+SATURATING = 0.6
+"""An exponential that spans this share of the working digits may be about to vanish in a sum."""
 
 
 class Judge:
@@ -114,9 +118,7 @@ class Judge:
             return None
         if self._run.provisional:
             return Verdict(Status.CONVERGED, point)
-        if carried and (
-            verdict := regular.confirm(self._run, point, sizes, carried.correction, self._trail.peak)
-        ):
+        if carried and (verdict := self._confirm_cheaply(point, sizes, carried)):
             return verdict
         from broyden_cli.solver import singular
 
@@ -125,6 +127,17 @@ class Judge:
         except Rejected as rejected:
             self._rejected, self.objection = point, str(rejected)
             return None
+
+    def _confirm_cheaply(self, point: Point, sizes: np.ndarray, carried: Carried) -> Verdict | None:
+        """The method's own inverse will do, unless it has lost rank or F may have gone flat unnoticed."""
+        run, algebra = self._run, carried.model.algebra
+        if algebra.lost_rank or is_far_out(point.x, self._start.x):
+            return None
+        if span_of(run, point.x) > -log(run.eps) * SATURATING:
+            return None
+        verdict = regular.confirm(run, point, sizes, carried.correction, self._trail.peak)
+        # Some updates factor only when first asked to solve.
+        return None if algebra.lost_rank else verdict
 
     def _was_rejected(self, point: Point) -> bool:
         old = self._rejected
