@@ -1,7 +1,7 @@
-"""A `Document` as text that fits the page: coloured on a terminal, plain anywhere else.
+"""A `Document` as text that fits the page.
 
-Layout is done here and rich only paints it. Its own tables would cut digits off a number to make it fit,
-and importing its console would add a tenth to the time of a small solve.
+This module decides which columns fit, and how wide they are. On a terminal `console` then has rich draw
+them. A pipe or a file gets the same text without rich, whose import would slow every solve of a script.
 """
 
 from __future__ import annotations
@@ -38,20 +38,25 @@ GUTTER = "  "
 Line = Sequence[Styled]
 
 
+class Fitted(NamedTuple):
+    """A column that has a place on the page, with its text made safe to show."""
+
+    header: Styled
+    cells: Sequence[Styled]
+    width: int
+    left: bool
+    wrap: bool
+
+
 def write_text(document: Document, stream: TextIO) -> None:
-    lines = Page(page_width(stream), encoding_of(stream)).lines(document)
-    show = _painted if wants_colour(stream) else _plain
-    stream.write("".join(show(line).rstrip() + "\n" for line in lines))
+    page, colour = Page(page_width(stream), encoding_of(stream)), wants_colour(stream)
+    if colour or is_terminal(stream):
+        from broyden_cli.report.console import rendered
 
-
-def _plain(line: Line) -> str:
-    return "".join(span.text for span in line)
-
-
-def _painted(line: Line) -> str:
-    from rich.style import Style
-
-    return "".join(Style.parse(style).render(text) if style else text for text, style in line)
+        stream.write(rendered(document, page, colour))
+    else:
+        lines = ("".join(span.text for span in line) for line in page.lines(document))
+        stream.write("".join(line.rstrip() + "\n" for line in lines))
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -86,6 +91,21 @@ def _wrap(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
     return wrapper.wrap(text) or [first]
 
 
+def _row(columns: Sequence[Fitted], cells: Sequence[Styled]) -> Iterator[Line]:
+    pairs = list(zip(columns, cells, strict=True))
+    stacks = [_wrap(cell.text, column.width) if column.wrap else [cell.text] for column, cell in pairs]
+    for texts in zip_longest(*stacks, fillvalue=""):
+        line = []
+        for text, (column, cell) in zip(texts, pairs, strict=True):
+            padding, span = " " * (column.width - _width(text)), Styled(text, cell.style)
+            line += (
+                [span, Styled(padding + GUTTER)] if column.left else [Styled(padding), span, Styled(GUTTER)]
+            )
+        while line and not line[-1].text.strip():
+            line.pop()
+        yield line
+
+
 class Page(NamedTuple):
     """Lays out the parts of a document in `width` columns, in characters that `encoding` has."""
 
@@ -93,16 +113,21 @@ class Page(NamedTuple):
     encoding: str = "utf-8"
 
     def lines(self, document: Document) -> Iterator[Line]:
+        for gap, part in self.parts(document):
+            if gap:
+                yield []
+            yield from self.draw(part)
+
+    def parts(self, document: Document) -> Iterator[tuple[bool, Part]]:
+        """The parts that show anything, each with whether an empty line comes before it."""
         parts = [part for part in document if not isinstance(part, Bullets) or part.items]
         for index, part in enumerate(parts):
-            if index and not (isinstance(part, Excerpt) or getattr(part, "tight", False)):
-                yield []
-            yield from self._part(part)
+            yield index > 0 and not (isinstance(part, Excerpt) or getattr(part, "tight", False)), part
 
     def _safe(self, text: str) -> str:
         return printable(text, self.encoding)
 
-    def _part(self, part: Part) -> Iterator[Line]:
+    def draw(self, part: Part) -> Iterator[Line]:
         match part:
             case Heading(text):
                 yield from self._paragraph(Paragraph(text, style="bold"))
@@ -141,29 +166,29 @@ class Page(NamedTuple):
         if excerpt.column:
             yield [Styled("| ".rjust(len(margin)), "dim"), Styled(" " * _width(before) + "^", "bold red")]
 
-    def _table(self, table: Table) -> Iterator[Line]:
+    def fitted(self, table: Table) -> list[Fitted]:
         columns = [
             (column, [self._cell(cell, column) for cell in (Styled(column.header, "bold"), *column.cells)])
             for column in table.columns
         ]
-        fitting = self._fit([(column, max(_width(cell.text) for cell in cells)) for column, cells in columns])
-        kept = [(*columns[index], width) for index, width in fitting.items()]
-        has_header = any(column.header for column, _, _ in kept)
-        for row in range(0 if has_header else 1, len(kept[0][1])):
-            if gap := table.gaps.get(row - 1):
-                yield [Styled(self._safe(f"⋮ {gap}"), "dim")]
-            stacks = [_wrap(c[row].text, w) if column.wrap else [c[row].text] for column, c, w in kept]
-            for texts in zip_longest(*stacks, fillvalue=""):
-                line = []
-                for text, (column, cells, width) in zip(texts, kept, strict=True):
-                    padding, span = " " * (width - _width(text)), Styled(text, cells[row].style)
-                    left = column.left or column.wrap
-                    line += (
-                        [span, Styled(padding + GUTTER)] if left else [Styled(padding), span, Styled(GUTTER)]
-                    )
-                while line and not line[-1].text.strip():
-                    line.pop()
-                yield line
+        widths = self._fit([(column, max(_width(cell.text) for cell in cells)) for column, cells in columns])
+        return [
+            Fitted(cells[0], cells[1:], widths[index], column.left or column.wrap, column.wrap)
+            for index, (column, cells) in enumerate(columns)
+            if index in widths
+        ]
+
+    def gap(self, remark: str) -> Line:
+        return [Styled(self._safe(f"⋮ {remark}"), "dim")]
+
+    def _table(self, table: Table) -> Iterator[Line]:
+        columns = self.fitted(table)
+        if any(column.header.text for column in columns):
+            yield from _row(columns, [column.header for column in columns])
+        for number, cells in enumerate(zip(*(column.cells for column in columns), strict=True)):
+            if number in table.gaps:
+                yield self.gap(table.gaps[number])
+            yield from _row(columns, cells)
 
     def _cell(self, cell: str | Styled, column: Column) -> Styled:
         text, style = styled(cell, column.style)

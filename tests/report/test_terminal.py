@@ -1,6 +1,8 @@
 import io
+import re
 
 import pytest
+import rich.table
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -43,6 +45,30 @@ def test_colour_on_a_terminal_only_and_markup_is_text(monkeypatch):
     assert shown(io.StringIO()) == "[red]x[/red] :smile:\n"
     monkeypatch.setenv("NO_COLOR", "1")
     assert shown(Terminal()) == "[red]x[/red] :smile:\n"
+
+
+@pytest.mark.parametrize("width", [20, 50, 80, 200])
+def test_rich_draws_a_terminals_table_with_the_same_text_as_a_pipe_gets(width, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", str(width))
+    for name in ("NO_COLOR", "FORCE_COLOR"):
+        monkeypatch.delenv(name, raising=False)
+    rows = []
+    add_row = rich.table.Table.add_row
+    monkeypatch.setattr(rich.table.Table, "add_row", lambda *row: (rows.append(row), add_row(*row)))
+    columns = [
+        Column("[b]", ["[red]", "温度", ":smile:"], left=True),
+        Column("value", ["1.23456789012345678901234567890", Styled("-2", "green"), ""]),
+        Column("", ["", "", ""]),
+        Column("spare", ["1", "2", "3"], expendable=1),
+        Column("words", ["some words that do not fit a narrow page", "", "few"], wrap=True),
+    ]
+    terminal, pipe = Terminal(), io.StringIO()
+    for stream in (terminal, pipe):
+        write_text([Heading("Title"), Table(columns, {2: "7 more"})], stream)
+    assert len(rows) == 3 and "\x1b[32m" in terminal.getvalue()
+    plain = re.sub(r"\x1b\[[\d;]*m", "", terminal.getvalue())
+    assert [line.rstrip() for line in plain.splitlines()] == pipe.getvalue().splitlines()
 
 
 def test_a_narrow_page_drops_whole_columns_and_never_digits():
