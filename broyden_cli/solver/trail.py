@@ -21,13 +21,15 @@ ROUND_DIGITS = 4
 class Trail:
     """Only proposes. Its thresholds decide when the verdict is worth asking for, never what it is."""
 
-    def __init__(self, start: Point, eps: Any) -> None:
+    def __init__(self, start: Point, eps: Any, peak: np.ndarray | None = None) -> None:
         self._points, self._steps = [start], list[np.ndarray]()
         self._start_norm = start.norm
         self._small = eps**0.35
         self._eps = eps
         self.peak = abs(start.x)
         self.largest = self.first_largest = self.peak.max()
+        if peak is not None:
+            self.peak = np.maximum(self.peak, peak)
 
     def add(self, point: Point) -> None:
         if point is not self._points[-1]:

@@ -42,7 +42,7 @@ class Judge:
 
     def __init__(self, run: Run, start: Point) -> None:
         self._run, self._start = run, start
-        self._trail = Trail(start, run.eps)
+        self._trail = Trail(start, run.eps, run.peak)
         self._sizes: np.ndarray | None = None
         self._sized_at: np.ndarray | None = None
         self._guessed_at: Any = math.inf
