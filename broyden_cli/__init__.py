@@ -7,22 +7,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from broyden_cli.api import load, loads, solve
+    from broyden_cli.api import load, loads, roots, solve
     from broyden_cli.errors import InputError
     from broyden_cli.model.system import System
     from broyden_cli.solver.result import Iteration, Result, Status
+    from broyden_cli.studies.roots import Roots
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Iteration", "Result", "Status", "System", "load", "loads", "solve"]
+__all__ = [
+    "InputError",
+    "Iteration",
+    "Result",
+    "Roots",
+    "Status",
+    "System",
+    "load",
+    "loads",
+    "roots",
+    "solve",
+]
 
 _HOMES = {
     "InputError": "errors",
     "Iteration": "solver.result",
     "Result": "solver.result",
+    "Roots": "studies.roots",
     "Status": "solver.result",
     "System": "model.system",
     "load": "api",
     "loads": "api",
+    "roots": "api",
     "solve": "api",
 }
 

@@ -14,6 +14,9 @@ from broyden_cli.model.system import System
 from broyden_cli.solver.options import Options
 from broyden_cli.solver.result import Iteration, Result
 from broyden_cli.solver.solve import solve_system
+from broyden_cli.studies.certify import require_balls, with_certificate
+from broyden_cli.studies.roots import Roots, find_roots
+from broyden_cli.studies.theory import with_theory
 
 Overrides = Mapping[str, Any]
 """New values by name: numbers, lists or arrays of numbers, or expressions as text."""
@@ -56,6 +59,8 @@ def solve(
     time_limit: float | None = None,
     digits: int | None = None,
     seed: int | None = None,
+    theory: bool | None = None,
+    certify: bool | None = None,
     observer: Callable[[Iteration, str | None], None] | None = None,
 ) -> Result:
     """Solve a loaded problem, or the file at a path. The keywords are the options of `broyden solve`.
@@ -78,8 +83,41 @@ def solve(
         time_limit=time_limit,
         digits=digits,
         seed=seed,
+        theory=theory,
+        certify=certify,
     )
-    return solve_system(system, options, observer)
+    if options.certify:
+        require_balls()
+    result = solve_system(system, options, observer)
+    if options.theory:
+        result = with_theory(system, options, result)
+    return with_certificate(system, result) if options.certify else result
+
+
+def roots(
+    problem: System | str | os.PathLike[str],
+    *,
+    tries: int | None = None,
+    radius: float | None = None,
+    method: str | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    digits: int | None = None,
+    seed: int | None = None,
+    certify: bool | None = None,
+) -> Roots:
+    """Search for all the roots, with the options of `broyden roots`. The list may be incomplete."""
+    system = problem if isinstance(problem, System) else load(problem)
+    options = Options.of(
+        system.problem,
+        method=method,
+        max_iter=max_iter,
+        time_limit=time_limit,
+        digits=digits,
+        seed=seed,
+        certify=certify,
+    )
+    return find_roots(system, options, tries, radius)
 
 
 def _as_text(overrides: Overrides | None) -> dict[str, str]:

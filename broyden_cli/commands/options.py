@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -27,6 +27,8 @@ class Amount(click.ParamType):
         number = click.FLOAT.convert(value, param, ctx)
         if not 0 <= number < math.inf:
             self.fail(f"{value!r} is not a finite number of at least 0.", param, ctx)
+        if number == 0 and re.search("[1-9]", str(value).lower().partition("e")[0]):
+            self.fail(f"{value!r} would be read as 0: the least is about 1e-308.", param, ctx)
         return number
 
 
@@ -94,11 +96,19 @@ def _bundle(argument: str, build: Callable[..., Any], options: dict[str, Decorat
     return decorate
 
 
-def solver_options(*, without: Sequence[str] = ()) -> Decorator:
-    """Passes `flags`: the options of a solve that the user gave, ready for `Options.of(problem, **flags)`."""
+def solver_options(*, without: Sequence[str] = (), helps: Mapping[str, str] = {}) -> Decorator:
+    """Passes `flags`: the options of a solve that the user gave, ready for `Options.of(problem, **flags)`.
+
+    `helps` rewords the help of those that mean something else in this command.
+    """
     short = {"method": ["-m"]}
     options: dict[str, Decorator] = {
-        field: click.option(f"--{flag_name(field)}", *short.get(field, []), default=None, **settings)
+        field: click.option(
+            f"--{flag_name(field)}",
+            *short.get(field, []),
+            default=None,
+            **settings | {"help": helps.get(field, settings["help"])},
+        )
         for field, settings in SOLVER_FLAGS.items()
         if field not in without
     }

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -20,6 +21,10 @@ from broyden_cli.commands.options import (
 from broyden_cli.commands.output import Output, tell
 from broyden_cli.report.progress import Progress
 from broyden_cli.solver.options import Options
+
+if TYPE_CHECKING:
+    from broyden_cli.model.system import System
+    from broyden_cli.solver.result import Result
 
 
 @click.command()
@@ -58,8 +63,14 @@ def solve(
         from broyden_cli.solver.solve import solve_system
 
         selection = select(system, show)
+        options = Options.of(system.problem, **flags)
+        if options.certify:
+            from broyden_cli.studies.certify import require_balls
+
+            require_balls()
         progress.describe("solving")
-        result = solve_system(system, Options.of(system.problem, **flags), progress.observe)
+        result = solve_system(system, options, progress.observe)
+        result, interrupted = _with_evidence(system, options, result, progress)
 
     report = SolveReport(result, selection, all_rows)
     rows = report.solution_rows if table == "solution" else report.iteration_rows
@@ -67,9 +78,32 @@ def solve(
     if output.format == "csv" and (remarks := report.beyond_csv(table)):
         tell(remarks)
     elif output.path:
-        tell([report.verdict()])
+        tell([report.verdict(), *report.proof()])
     if output.plot:
         from broyden_cli.report.convergence_plot import plot_convergence
 
         plot_convergence(output.plot, system, {result.method: result})
-    sys.exit(Exit.after(solved=result.solved, interrupted=result.status is Status.INTERRUPTED))
+    sys.exit(Exit.after(solved=result.solved, interrupted=interrupted or result.status is Status.INTERRUPTED))
+
+
+def _with_evidence(
+    system: System, options: Options, result: Result, progress: Progress
+) -> tuple[Result, bool]:
+    """Add what `--theory` and `--certify` ask for, and say whether Ctrl-C cut that short."""
+    try:
+        if options.theory:
+            from broyden_cli.studies.theory import with_theory
+
+            progress.describe("measuring the errors")
+            result = with_theory(system, options, result)
+        if options.certify:
+            from broyden_cli.studies.certify import with_certificate
+
+            progress.describe("proving the root")
+            result = with_certificate(system, result)
+    except KeyboardInterrupt:
+        from broyden_cli.solver.result import Certificate
+
+        unproved = Certificate(reason="the proof was interrupted") if options.certify else None
+        return replace(result, certificate=unproved), True
+    return result, False

@@ -43,7 +43,7 @@ def iteration_table(history: Sequence[Iteration], selection: Selection, all_rows
         Column("", _bars(rows, 5 if crowded else 12), left=True, style="cyan"),
         Column("error", [scientific(row.error, 1) for row in rows]),
         Column("step", [scientific(row.step_norm, 1) for row in rows], expendable=_STEP),
-        Column("ratio", [fitted(row.ratio, 5) for row in rows], expendable=_RATIO),
+        Column("ratio", ["0" if row.ratio == 0 else fitted(row.ratio, 5) for row in rows], expendable=_RATIO),
         Column("order", ["" if row.order is None else f"{float(row.order):.2f}" for row in rows]),
         Column("cond", [scientific(row.step_condition, 0) for row in rows]),
         Column("", marks, left=True, style="yellow"),

@@ -9,15 +9,23 @@ import numpy as np
 
 from broyden_cli.model.names import Block
 from broyden_cli.report.csv_format import Numeral
-from broyden_cli.report.json_format import SCHEMA
-from broyden_cli.report.numbers import exact, is_finite
+from broyden_cli.report.json_format import SCHEMA, Encoded
+from broyden_cli.report.numbers import exact, is_finite, scientific
 from broyden_cli.report.selection import Selection
-from broyden_cli.solver.result import Iteration, Result
+from broyden_cli.solver.result import Certificate, Iteration, Result, Theory
 
 
 def result_record(result: Result, selection: Selection | None = None) -> dict[str, Any]:
     """The object that `solve` prints, and that `compare` and `batch` give for each run."""
-    blocks, values, _ = selection or Selection(result.unknowns)
+    blocks, values, chosen = selection or Selection(result.unknowns)
+    evidence: dict[str, Any] = {}
+    if result.certificate:
+        centre = result.x if chosen else None
+        evidence["certificate"] = certificate_record(
+            result.certificate, result.unknowns, centre, result.digits
+        )
+    if result.theory:
+        evidence["theory"] = _theory_record(result.theory)
     return {
         "schema": SCHEMA,
         "problem": result.problem,
@@ -35,8 +43,33 @@ def result_record(result: Result, selection: Selection | None = None) -> dict[st
         "notes": result.notes,
         "diagnosis": result.diagnosis,
         "advice": result.advice,
-        "history": [_iteration_record(row, result.digits) for row in result.history],
+        **evidence,
+        "history": [
+            _iteration_record(row, result.digits) | theory_columns(result, row) for row in result.history
+        ],
     }
+
+
+def certificate_record(
+    certificate: Certificate, unknowns: Sequence[Block], centre: np.ndarray | None, digits: int | None
+) -> dict[str, Any]:
+    """Give the box's `centre` when the `solution` beside this record does not hold every unknown."""
+    if certificate.radii is None:
+        return {"proved": False, "radius": None, "reason": certificate.reason}
+    # Radii are short decimals, which are written as such however small.
+    texts = [Encoded(scientific(radius, 1)) for radius in (certificate.radius, *certificate.radii)]
+    radii = solution_record(unknowns, np.array(texts[1:], object))
+    record = {"proved": True, "radius": texts[0], "radii": radii}
+    return record if centre is None else record | {"centre": solution_record(unknowns, centre, digits)}
+
+
+def _theory_record(theory: Theory) -> dict[str, Any]:
+    return {name: value for name, value in vars(theory).items() if name != "rows"}
+
+
+def theory_columns(result: Result, row: Iteration) -> dict[str, Any]:
+    """What `--theory` adds to a row of the history."""
+    return vars(result.theory.rows[row.iteration]) if result.theory else {}
 
 
 def solution_record(blocks: Sequence[Block], values: np.ndarray, digits: int | None = None) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from broyden_cli.report.csv_format import Numeral
 from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table
 from broyden_cli.report.iterations import MARKS, iteration_table
 from broyden_cli.report.numbers import scientific
-from broyden_cli.report.records import exportable, result_record
+from broyden_cli.report.records import exportable, result_record, theory_columns
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.solution import solution_tables
 from broyden_cli.report.text import plural
@@ -38,10 +39,12 @@ class SolveReport(NamedTuple):
             Paragraph(f"{size}, method {result.method}{precision}", style="dim", tight=True),
             *self._attempts(),
             *iteration_table(result.history, selection, self.all_rows),
+            *self._theory(),
             Heading("Solution" if result.solved else "Best point found (not a solution)"),
             *solution_tables(selection.blocks, values, self._shown_digits(), self.all_rows),
             self.verdict(),
             *self._facts(),
+            *self.proof(with_box=True),
             Bullets("Notes", result.notes, "bold yellow"),
             Bullets("What is wrong", result.diagnosis),
             Bullets("What to try", result.advice),
@@ -53,35 +56,58 @@ class SolveReport(NamedTuple):
     def iteration_rows(self) -> Iterator[Sequence[Any]]:
         result, selection = self.result, self.selection
         labels = list(selection.labels()) if self._has_iterates() else []
-        yield ["iteration", *labels, *_CSV_FIELDS]
+        yield ["iteration", *labels, *_CSV_FIELDS, *theory_columns(result, result.history[0])]
         for row in result.history:
             point: Any = (
                 exportable(selection.values(row.x), result.digits) if labels and row.x is not None else []
             )
-            yield [row.iteration, *point, *(getattr(row, field) for field in _CSV_FIELDS)]
+            fields = (getattr(row, field) for field in _CSV_FIELDS)
+            yield [row.iteration, *point, *fields, *theory_columns(result, row).values()]
 
     def solution_rows(self) -> Iterator[Sequence[Any]]:
         values = exportable(self.selection.values(self.result.x), self.result.digits)
-        yield ["name", "value"]
-        yield from zip(self.selection.labels(), values.tolist(), strict=True)
+        columns: dict[str, Any] = {"name": self.selection.labels(), "value": values.tolist()}
+        certificate = self.result.certificate
+        if certificate and certificate.radii is not None and not self.selection.chosen:
+            columns["radius"] = [Numeral(scientific(radius, 1)) for radius in certificate.radii]
+        yield list(columns)
+        yield from zip(*columns.values(), strict=True)
 
     def beyond_csv(self, table: str) -> Document:
         """What a reader of the CSV of `table` must not miss, though it has no column."""
         remarks: Document = [] if self.result.solved else [self.verdict()]
         if table == "iterations" and not self._has_iterates():
             remarks.append(Paragraph("The unknowns are too many for columns; --table solution lists them."))
-        return remarks
+        return remarks + self.proof()
 
     def verdict(self) -> Paragraph:
         status, style = status_cell(self.result.status)
         return Paragraph(self.result.message, Styled(f"{status}: ", f"bold {style}"))
+
+    def proof(self, with_box: bool = False) -> Document:
+        """What came of `--certify`, if it was asked for."""
+        if not self.result.certificate:
+            return []
+        from broyden_cli.report.certificate import box_table, proof_in_words
+
+        box = box_table(self.result, self.all_rows) if with_box else []
+        return [proof_in_words(self.result.certificate), *box]
+
+    def _theory(self) -> Document:
+        if not self.result.theory:
+            return []
+        from broyden_cli.report.theory import theory_section
+
+        return theory_section(self.result.theory, self.result.rate, len(self.result.x), self.all_rows)
 
     def _has_iterates(self) -> bool:
         return all(row.x is not None for row in self.result.history)
 
     def _shown_digits(self) -> int:
         most = self.result.digits or SHOWN_DIGITS
-        trusted = self.result.trusted_digits
+        trusted, certificate = self.result.trusted_digits, self.result.certificate
+        if self.result.digits and certificate and certificate.proved:
+            return most  # The box is round this very value.
         return most if trusted is None else min(most, max(FEWEST_DIGITS, trusted + 1))
 
     def _attempts(self) -> Document:

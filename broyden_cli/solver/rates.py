@@ -1,10 +1,15 @@
-"""How fast a run converged, estimated from the tail of its errors."""
+"""How fast a run converged, estimated from the tail of its errors.
+
+A step's gain is the fall in ln(error) over it. With order p the gains grow by the factor p a step, on
+average; at a linear rate they stay level. A method that takes a Jacobian every k steps gains in jumps, so its
+steps are compared with those one cycle earlier. Other methods' gains are ragged, and are fitted as a whole.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -14,10 +19,19 @@ from broyden_cli.solver.result import Iteration, Rate, Result
 
 ABOVE_ROUNDING = 100
 """Errors within this factor of the answer's own uncertainty are left out."""
-QUADRATIC_FROM = 1.85
-SUPERLINEAR_FROM = 1.04
+QUADRATIC_FROM, NEWTON_QUADRATIC_FROM = 1.9, 1.7
+"""Clear of Shamanskii's √3. With a Jacobian at every step there is no such order to mistake for 2."""
 SUBLINEAR_FROM = 0.97
 """A factor per step that has crept above this, and is still rising, is tending to 1."""
+GROWING = 1.35
+"""Gains that grow by less than this, over a cycle or over the whole tail, count as level."""
+BELIEVABLE = 1.6
+"""A cycle of k steps multiplies the gain by k + 1. This many times more is luck, unless it happens twice."""
+TAIL_SHARE, TAIL_STEPS = 0.8, 5
+"""The tail has this share of all that the run gained, and this many steps if there are so many."""
+STEADY = 0.15
+"""Gains this close to their mean show a linear rate in few steps. Ragged ones need `RAGGED_STEPS`."""
+STEADY_STEPS, RAGGED_STEPS = 4, 8
 
 
 def rate_of(
@@ -33,48 +47,128 @@ def rate_of(
         errors = [row.step_norm for row in rows[begin + 1 :]] + [floor * 0]
     usable = next((k for k, error in enumerate(errors) if not error > floor * ABOVE_ROUNDING), len(errors))
     logs = [log(error) for error in errors[:usable]]
-    if 0 < usable < len(errors) and floor:
-        # No order up to 3 explains a drop from an error this large to nothing.
-        cliff = logs[-1] - max(logs) > (log(floor * ABOVE_ROUNDING) - max(logs)) / 4
-        if affine and cliff:
-            return Rate("finite")
-    return _classify(logs)
-
-
-def _classify(logs: list[float]) -> Rate:
-    if len(logs) < 3:
+    if not logs or not math.isfinite(max(logs)):
         return Rate()
-    # The tail is where the errors stay below a peak that they never return to.
-    logs = logs[max(range(len(logs)), key=logs.__getitem__) :]
-    gains = [before - after for before, after in pairwise(logs)]
-    if len(gains) < 2 or logs[0] - logs[-1] < 1:
-        return Rate()
-    if len(gains) >= 8:
-        quarter = len(gains) // 4
-        early, late = _mean(gains[-2 * quarter : -quarter]), _mean(gains[-quarter:])
-        if late > 0 and math.exp(-late) > SUBLINEAR_FROM and late < 0.9 * early:
-            return Rate("sublinear", 1.0)
-    order = _order(gains)
-    if order is None:
-        return Rate()
-    if order >= SUPERLINEAR_FROM and (len(gains) >= 3 or order >= QUADRATIC_FROM):
-        return Rate("quadratic" if order >= QUADRATIC_FROM else "superlinear", order)
-    if len(gains) < 4:
-        return Rate()
-    return Rate("linear", 1.0, math.exp(-_mean(gains[len(gains) // 2 :])))
+    # The step that reached rounding level cannot be measured, but it gained at least this.
+    landing = logs[-1] - log(floor * ABOVE_ROUNDING) if usable < len(errors) and floor else 0.0
+    # No order up to 4 explains a drop from an error this large to nothing.
+    if affine and landing > 3 * (max(logs) - logs[-1]):
+        return Rate("finite")
+    # Only the descent from the greatest error counts.
+    gains = [before - after for before, after in pairwise(logs[logs.index(max(logs)) :])]
+    steps = rows[begin + 1 : begin + usable + 1]
+    full = len(list(takewhile(lambda row: not row.shortened, reversed(steps[: usable - 1]))))
+    rate = _classify(gains, _period([row.fresh_jacobian for row in steps]), full)
+    # A crawl that ends in a leap was not the way in which the run converged.
+    return Rate() if rate.order == 1 and landing > 1 + 2 * max(gains[-RAGGED_STEPS:]) else rate
 
 
-def _order(gains: list[float]) -> float | None:
-    """With order p, the gain in ln(error) grows by the factor p at each step.
+def _period(fresh: list[bool]) -> int | None:
+    """The number of steps between fresh Jacobians, if the run ends by taking them regularly."""
+    marks = [k for k, taken in enumerate(fresh) if taken][-3:]
+    gaps = {after - before for before, after in pairwise(marks)}
+    return period if len(gaps) == 1 and len(fresh) - marks[-1] <= (period := gaps.pop()) else None
 
-    Single steps of a quasi-Newton run jump about, so the last stretch of gains is compared with the stretch
-    before it. A stretch is about a quarter of the run, and grows until both gains are positive.
+
+def _classify(gains: list[float], period: int | None, full: int) -> Rate:
+    """The last `full` steps were not shortened."""
+    if len(gains) < 2 or sum(gains) < 1:
+        return Rate()
+    if _is_fading(gains):
+        return Rate("sublinear", 1.0)
+    tail = _tail(gains)
+    if period:
+        rate = _by_cycles(gains, period, full)
+        # Many level cycles outweigh an odd last one.
+        if rate.order is None and len(tail) >= RAGGED_STEPS * period and (fitted := _by_fit(tail)).order == 1:
+            return fitted
+        return rate
+    # One lucky leap early in a short tail hides the growth of the gains after it.
+    rates = (_by_fit(tail[first:]) for first in range(max(len(tail) - STEADY_STEPS, 0) + 1))
+    return next((rate for rate in islice(rates, RAGGED_STEPS) if rate.order), Rate())
+
+
+def _is_fading(gains: list[float]) -> bool:
+    quarter = len(gains) // 4
+    if quarter < 2 or min(gains[-2 * quarter :]) <= 0:
+        return False
+    early, late = _mean(gains[-2 * quarter : -quarter]), _mean(gains[-quarter:])
+    return math.exp(-late) > SUBLINEAR_FROM and late < 0.9 * early
+
+
+def _by_cycles(gains: list[float], period: int, full: int) -> Rate:
+    """Compare the last steps with those at the same place in the cycle before."""
+    count = min(period, len(gains) - period)
+    ends = range(len(gains), count - 1, -period)[:3] if count > 0 else ()
+    sums = [sum(gains[end - count : end]) for end in ends]
+    if len(sums) < 2 or min(sums[:2]) <= 0:
+        return Rate()
+    growth, *earlier = (late / early for late, early in pairwise(sums) if early > 0)
+    before = earlier[0] if earlier else None
+    if growth < GROWING:
+        level = before is not None and all(1 / GROWING < value < GROWING for value in (growth, before))
+        return _linear(gains[-2 * period :]) if level else Rate()
+    if full < period + count:
+        return Rate()
+    before = before if full >= 2 * period + count else None
+    if before is None or abs(growth / before - 1) > STEADY:
+        # With several unknowns, a cycle that fell short is made up for by the next, and the other way round.
+        expected = period + 1
+        if before is not None and (growth - expected) * (before - expected) < 0:
+            growth = min(growth, math.sqrt(growth * before), key=lambda value: abs(value - expected))
+        if growth > expected * BELIEVABLE:
+            return Rate()
+    return _superlinear(growth ** (1 / period), NEWTON_QUADRATIC_FROM if period == 1 else QUADRATIC_FROM)
+
+
+def _tail(gains: list[float]) -> list[float]:
+    wanted, total = TAIL_SHARE * sum(gains), 0.0
+    for count, gain in enumerate(reversed(gains), 1):
+        total += gain
+        if total >= wanted and count >= TAIL_STEPS:
+            return gains[-count:]
+    return gains
+
+
+def _by_fit(tail: list[float]) -> Rate:
+    """The rate is superlinear if the gains grow by more than their scatter could explain."""
+    if len(tail) < 3:
+        return Rate()
+    gains = np.array(tail)
+    slope, doubt = _fit(gains)
+    if slope > doubt and slope * (len(tail) - 1) > math.log(GROWING):
+        # One lucky step at the end of a ragged tail can pass for any order.
+        return (
+            Rate() if math.exp(slope) >= QUADRATIC_FROM and doubt > STEADY else _superlinear(math.exp(slope))
+        )
+    late = gains[1:]  # The first may be the Newton step that began the run.
+    steady = len(tail) >= STEADY_STEPS and abs(late - late.mean()).max() <= STEADY * late.mean()
+    return _linear(tail[len(tail) // 4 :]) if steady or len(tail) >= RAGGED_STEPS else Rate()
+
+
+def _fit(gains: np.ndarray) -> tuple[float, float]:
+    """ln p and its standard error, for the sequence A·pᵏ with the same sum and centre of mass as the gains.
+
+    This is Poisson regression. Unlike a line through the gains' logarithms, it copes with steps that lose.
     """
-    for span in range(max(1, round(len(gains) / 4 - 0.3)), len(gains) // 2 + 1):
-        late, early = sum(gains[-span:]), sum(gains[-2 * span : -span])
-        if late > 0 and early > 0:
-            return (late / early) ** (1 / span)
-    return None
+    steps = np.arange(1.0 - len(gains), 1)
+    centre, low, high = gains @ steps / gains.sum(), 0.0, 2.0
+    for _ in range(30):
+        slope = (low + high) / 2
+        shares = np.exp(slope * steps)
+        shares /= shares.sum()
+        low, high = (slope, high) if shares @ steps < centre else (low, slope)
+    offsets, misses = steps - shares @ steps, gains / gains.sum() - shares
+    scatter = math.sqrt((misses * offsets) @ (misses * offsets) * len(gains) / (len(gains) - 2))
+    return slope, float(scatter / (shares @ offsets**2))
+
+
+def _superlinear(order: float, quadratic_from: float = QUADRATIC_FROM) -> Rate:
+    return Rate("quadratic" if order >= quadratic_from else "superlinear", order)
+
+
+def _linear(gains: list[float]) -> Rate:
+    return Rate("linear", 1.0, math.exp(-_mean(gains))) if sum(gains) > 0 else Rate()
 
 
 def _mean(values: list[float]) -> float:
@@ -84,13 +178,16 @@ def _mean(values: list[float]) -> float:
 def describe(rate: Rate) -> str:
     """The rate in words."""
     if rate.kind == "linear":
-        return f"linear: each step multiplies the error by about {rate.factor:.2g}"
+        digits = 2 if (rate.factor or 0) < 0.99 else 4
+        return f"linear: each step multiplies the error by about {rate.factor:.{digits}g}"
     if rate.kind in ("superlinear", "quadratic"):
-        return f"{rate.kind}, of order about {rate.order:.2f}"
+        order = rate.order or 0
+        kind = "quadratic or better" if order > 2.5 else rate.kind
+        return f"{kind}, of order about {order:.{3 if order < 1.05 else 2}f}"
     return {
         "finite": "finite: the equations are linear, and the last step landed on the root",
         "sublinear": "sublinear: each step gains less than the one before",
-    }.get(rate.kind, "unknown: too few steps to tell")
+    }.get(rate.kind, "unknown: too few regular steps to tell; --digits gives more")
 
 
 def efficiency_index(result: Result) -> float | None:

@@ -85,7 +85,10 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Certificate:
-    """A proof that exactly one root lies within `radii` of a point, or else the `reason` for having none."""
+    """A proof that exactly one root lies in a box round a point, or else the `reason` for having none.
+
+    `radii` has the box's half-width for each unknown.
+    """
 
     radii: np.ndarray | None = None
     reason: str | None = None
@@ -96,15 +99,15 @@ class Certificate:
 
     @property
     def radius(self) -> float | None:
-        """No unknown is further than this from the root."""
+        """No unknown is further than this from the root. Only the box itself is free of other roots."""
         return None if self.radii is None else max(self.radii.tolist())
 
 
 @dataclass(frozen=True)
 class TheoryRow:
-    """Iterate k, and the matrix B and step s that lead on from it. Matrices are measured in Frobenius's norm."""
+    """Iterate k, and the matrix B and step s that lead on from it. Matrix norms are Frobenius's."""
 
-    error: float | None = None
+    true_error: float | None = None
     """‖x − x*‖."""
     dennis_more: float | None = None
     """‖(B − J(x*))s‖/‖s‖, which tends to zero exactly when convergence is superlinear."""
@@ -124,6 +127,7 @@ class Theory:
     reference: str | None
     """Where x* came from: `solution` or `polished`. None if no root is known."""
     efficiency_index: float | None
+    """ln(order) over the cost of a step."""
     orders: dict[str, float]
     """The R-orders that `good`, `adjoint` and `newton` are known to reach at a simple root of this size."""
 

@@ -1,0 +1,140 @@
+"""Tells the answers of many starts apart, in a way that no change of units can sway."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from broyden_cli.linalg.vectors import norm, ratio
+from broyden_cli.model.system import System
+from broyden_cli.solver.character import MULTIPLE, NOT_ISOLATED
+from broyden_cli.solver.evidence import AT_ROUNDING, Verdict, signs
+from broyden_cli.solver.result import Certificate
+
+EPS = 2.0**-52
+LAST_DIGITS = 64 * EPS
+"""Answers that differ by no more than this are one root, even where F is undefined between them."""
+NEARBY, NEAR_ZERO = 0.02, 1e-4
+"""Answers further apart than this share of their size, plus this share of the region, are different roots."""
+BETWEEN = (0.382, 0.707)
+"""Where to look between two answers. Not half way, where symmetry often puts a third root."""
+LOW_RIDGE = 10
+"""Between two answers for one root, the residual is at most this many times theirs."""
+NOISE = 1e-12
+"""An unknown below this share of the region may be a zero with rounding noise on it."""
+PROBES, ABOUT = (1e-2, 1e-5), 30
+"""A root is not isolated if there are others at both of these relative distances, to within this factor."""
+SAMPLES = 5
+"""Points that are kept of a continuum."""
+TIED_DIGITS = 9
+"""In sorting, values that agree this far are equal, and the next unknown decides."""
+
+
+@dataclass(frozen=True)
+class Root:
+    x: np.ndarray
+    residual_norm: float
+    trusted_digits: int | None
+    reached: int = 1
+    """How many starts led to it."""
+    isolated: bool = True
+    """False for a point of a curve, surface or more of roots."""
+    notes: tuple[str, ...] = ()
+    certificate: Certificate | None = None
+
+
+class Catalogue:
+    """The distinct roots so far. `width` is the region's, and `settle` finds a root close to a point."""
+
+    def __init__(
+        self, system: System, width: np.ndarray, settle: Callable[[np.ndarray], np.ndarray | None]
+    ) -> None:
+        self._system, self._width, self._settle = system, width, settle
+        self.isolated: list[Root] = []
+        self._samples: list[Root] = []
+        self.on_continuum = 0
+        """How many starts led to a root that is not isolated."""
+
+    def add(self, verdict: Verdict) -> bool:
+        """Whether this is an isolated root that was not known."""
+        system, x = self._system, self._tidied(verdict.point.x)
+        seems_isolated = system.m >= system.n and NOT_ISOLATED not in verdict.notes
+        notes = verdict.notes if seems_isolated else (MULTIPLE,)
+        root = Root(x, norm(system.residual(x)), verdict.digits, notes=notes)
+        if self._merge(root, self.isolated):
+            return False
+        # The verdict's own test is quick, and may mistake a continuum for a multiple root or the reverse.
+        if not notes or not ((self.on_continuum and not seems_isolated) or self._has_neighbours(x)):
+            self.isolated.append(root)
+            return True
+        self.on_continuum += 1
+        sample = replace(root, isolated=False, notes=())
+        if not self._merge(sample, self._samples) and len(self._samples) < SAMPLES:
+            self._samples.append(sample)
+        return False
+
+    def _merge(self, root: Root, known: list[Root]) -> bool:
+        """If the root is among those known, count it there and keep the better value."""
+        for k in self._candidates(root.x, known):
+            if self._same(root.x, known[k].x):
+                better = min(known[k], root, key=lambda one: (-(one.trusted_digits or 0), one.residual_norm))
+                known[k] = replace(better, reached=known[k].reached + 1)
+                return True
+        return False
+
+    def _has_neighbours(self, x: np.ndarray) -> bool:
+        """From close by, a solve returns to an isolated root. On a continuum it stops about as far off."""
+        scale = np.where(x != 0, abs(x), self._width * NEARBY)
+        moves = [scale * signs(len(x), seed) * side for seed in (5, 6) for side in (1, -1)]
+
+        def stays_away(distance: float, move: np.ndarray) -> bool:
+            found = self._settle(x + move * distance)
+            return found is not None and 1 / ABOUT < ratio(found - x, scale).max() / distance < ABOUT
+
+        return all(any(stays_away(distance, move) for move in moves) for distance in PROBES)
+
+    def in_order(self) -> list[Root]:
+        """By the first unknown, then the second, and so on; the points of a continuum come last."""
+        return _sorted(self.isolated) + _sorted(self._samples)
+
+    def _candidates(self, x: np.ndarray, known: list[Root]) -> list[int]:
+        points = np.array([root.x for root in known]).reshape(-1, len(x))
+        near = abs(points - x) <= NEARBY * abs(x) + NEAR_ZERO * self._width
+        found = np.flatnonzero(near.all(axis=1))
+        distances = ratio(points[found] - x, self._width).max(axis=1, initial=0)
+        return found[np.argsort(distances, kind="stable")].tolist()
+
+    def _same(self, a: np.ndarray, b: np.ndarray) -> bool:
+        """Digits cannot tell at a zero or a multiple root. But between two roots some equation rises."""
+        if (abs(a - b) <= LAST_DIGITS * abs(a)).all():
+            return True
+        ends = np.maximum(abs(self._system.residual(a)), abs(self._system.residual(b)))
+        return all(self._is_level(a + share * (b - a), ends * LOW_RIDGE, AT_ROUNDING) for share in BETWEEN)
+
+    def _is_level(self, x: np.ndarray, allowed: np.ndarray, roundings: float) -> bool:
+        noise = self._system.sizes(x) * (roundings * EPS)
+        return bool((abs(self._system.residual(x)) <= np.maximum(allowed, noise)).all())
+
+    def _tidied(self, x: np.ndarray) -> np.ndarray:
+        """Zero for noise such as 1e-17, if the equations hold just as well and the root is the same."""
+        zeroed = self._system.within_bounds(np.where(abs(x) < NOISE * self._width, 0.0, x))
+        if np.array_equal(zeroed, x) or not self._is_level(zeroed, abs(self._system.residual(x)), 1):
+            return x
+        return zeroed if self._same(x, zeroed) else x
+
+
+def _sorted(roots: list[Root]) -> list[Root]:
+    """A value's rank rises only where it clearly exceeds the one before, so that noise breaks no tie."""
+    if not roots:
+        return []
+    points = np.array([root.x for root in roots])
+    order = np.argsort(points, axis=0)
+    rising = np.take_along_axis(points, order, axis=0)
+    steps = np.diff(rising, axis=0, prepend=rising[:1]) > abs(rising) * 10.0**-TIED_DIGITS
+    ranks = np.empty_like(order)
+    np.put_along_axis(ranks, order, steps.cumsum(axis=0), axis=0)
+    return [
+        roots[k] for k in sorted(range(len(roots)), key=lambda k: (ranks[k].tolist(), points[k].tolist()))
+    ]
