@@ -1,6 +1,6 @@
 """Measure `broyden batch` against a shell loop, its speed-up on two cores, and its memory.
 
-    python benchmarks/batch.py [--problems 2000] [--repeats 3]
+    python benchmarks/batch.py [--folder problems] [--problems 2000] [--repeats 3]
 
 Each figure is a ratio of two measurements made in turn in this run; times are the least of the repeats.
 Exits 1 if a ratio misses its target. Needs a POSIX system with two idle cores.
@@ -21,13 +21,13 @@ LIBRARY = Path(__file__).resolve().parent.parent / "problems"
 BROYDEN = [sys.executable, "-m", "broyden_cli"]
 
 
-def measure(*arguments: object) -> tuple[float, float]:
+def measure(*arguments: object, may_fail: bool = False) -> tuple[float, float]:
     """The seconds that `broyden` takes, and the peak memory in MB of the largest of its processes."""
     began = time.perf_counter()
     process = subprocess.Popen([*BROYDEN, *map(str, arguments)], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode != 0:
+    if process.returncode not in (0, int(may_fail)):
         sys.exit(f"broyden {arguments} ended with exit code {process.returncode}")
     return time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
@@ -62,28 +62,30 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("--folder", type=Path, default=LIBRARY, help="the files of the shell loop")
     parser.add_argument("--problems", type=int, default=2000)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    count, repeats = options.problems, options.repeats
+    folder, count, repeats = options.folder, options.problems, options.repeats
 
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["XDG_CACHE_HOME"] = scratch
         many = write_small_problems(Path(scratch, "many"), count)
         few = write_small_problems(Path(scratch, "few"), count // 10)
-        files = sorted(LIBRARY.rglob("*.yaml"))
-        measure("batch", LIBRARY, few)  # Both sides start with every shape in the cache.
+        files = sorted(folder.rglob("*.yaml"))
+        # Both sides start with every shape in the cache. The folder may hold problems that have no root.
+        measure("batch", folder, few, may_fail=True)
 
         looped = least(
             repeats,
-            lambda: measure("batch", LIBRARY)[0],
-            lambda: sum(measure("solve", file)[0] for file in files),
+            lambda: measure("batch", folder, may_fail=True)[0],
+            lambda: sum(measure("solve", file, may_fail=True)[0] for file in files),
         )
         scaled = least(repeats, *(lambda n=n: measure("batch", many, "--jobs", n)[0] for n in (1, 2)))
-        memory = [measure("batch", folder, "--jobs", 2, "--format", "json")[1] for folder in (many, few)]
+        memory = [measure("batch", path, "--jobs", 2, "--format", "json")[1] for path in (many, few)]
 
     met = [
-        verdict(f"batch over a loop of solve, {len(files)} library files", looped, "s", high=0.25),
+        verdict(f"batch over a loop of solve, {len(files)} files", looped, "s", high=0.25),
         verdict(f"1 job over 2 jobs, {count} small problems", scaled, "s", low=1.6),
         verdict(f"peak memory, {count} problems over {count // 10}", memory, "MB", high=1.15),
     ]

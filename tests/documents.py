@@ -9,7 +9,7 @@ _BLOCK = re.compile(
 _YAML_NAME = re.compile(r"# ([\w./-]+\.ya?ml)\s*\n")
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?(?: (?:µs|ms|s|min)\b)?")
 _BAR = re.compile("[━╸]+")
-_CHART_MARKS = re.compile("[\u2800-\u28ff]+")
+_CHART_ROW = re.compile(r"\s*(?:\S+ ┤|│)")
 
 
 class Block(NamedTuple):
@@ -42,7 +42,7 @@ def commands(console):
 
 def masked(lines):
     """Lines without what may differ between machines: numbers, what is drawn from them, and padding."""
-    plain = (_NUMBER.sub("#", _CHART_MARKS.sub(" ", _BAR.sub(" ", line))) for line in lines)
+    plain = (_NUMBER.sub("#", _BAR.sub(" ", line)) for line in lines if not _CHART_ROW.match(line))
     return [" ".join(words) for line in plain if (words := line.split())]
 
 

@@ -22,7 +22,7 @@ def check(file: str, loader: Loader, all_rows: bool, output: Output) -> None:
     """Look for what is wrong with the model in FILE, without solving it.
 
     Shows the counts, the order in which blocks of equations can be solved, the scaling and conditioning at
-    the start, and any faults. Exits with 1 if a fault would stop a solve.
+    the start, and any faults. Exits with 1 if it finds a fault.
     """
     with Progress("reading the problem", quiet=file == "-") as progress:
         system = loader.load(file)

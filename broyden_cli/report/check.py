@@ -63,7 +63,7 @@ class CheckReport(NamedTuple):
         besides = f", and {plural(warnings, 'warning')}" if warnings else ""
         if faults:
             return Paragraph(f"{plural(faults, 'fault')}{besides}.", Styled("faulty: ", "bold red"))
-        return Paragraph(f"No fault that would stop a solve{besides}.", Styled("ok: ", "bold green"))
+        return Paragraph(f"No fault{besides}.", Styled("ok: ", "bold green"))
 
     def record(self) -> dict[str, Any]:
         check, system = self.check, self.check.system

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 GRID_POINTS = 120
 MOST_ZERO_CURVES = 4
+LONGEST_FORMULA = 32
 FARTHEST_DETOUR = 3.0
 """Iterates are kept in view up to this many times the distance from the start to the answers."""
 FARTHEST_POINT = 1e150
@@ -34,8 +35,18 @@ def plot_convergence(path: str, system: System, results: Mapping[str, Result]) -
             _paths(panels[1], system, runs)
             equations = range(min(system.m, MOST_ZERO_CURVES))
             lines += _zero_curves(panels[1], system, equations)
-            labels += [system.equation_label(index) for index in equations]
+            labels += [_curve_name(system, index) for index in equations]
         add_legend(drawing, lines, labels)
+
+
+def _curve_name(system: System, row: int) -> str:
+    """The equation as it was typed, if it is short, stands alone and has no name."""
+    equations = system.problem.equations
+    if not any(equation.ranges for equation in equations) and not equations[row].name:
+        text = equations[row].source.text
+        if len(text) <= LONGEST_FORMULA and sum(other.source.text == text for other in equations) == 1:
+            return text
+    return system.equation_label(row)
 
 
 def _residuals(axes: Axes, runs: Sequence[Result]) -> list[Any]:

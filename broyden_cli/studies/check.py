@@ -46,7 +46,7 @@ MOST_UNUSED = 10
 
 class Severity(StrEnum):
     FAULT = "fault"
-    """It stands in the way of a solve."""
+    """The model or its start is wrong as written, even if `auto` may get round it."""
     WARNING = "warning"
     NOTE = "note"
 

@@ -28,11 +28,11 @@ def check(text, *options, **keywords):
 @pytest.mark.parametrize(
     ("text", "code", "last"),
     [
-        (ELLIPSE, 0, "ok: No fault that would stop a solve."),
+        (ELLIPSE, 0, "ok: No fault."),
         (
             "variables: {x: 0}\nequations: [x^2 = 1]",
             0,
-            "ok: No fault that would stop a solve, and 2 warnings.",
+            "ok: No fault, and 2 warnings.",
         ),
         (FAULTY, 1, "faulty: 3 faults."),
     ],

@@ -39,6 +39,11 @@ def test_awkward_runs_can_be_drawn(tmp_path, problem):
     assert "iteration" in (tmp_path / "p.svg").read_text()
 
 
+def test_a_zero_curve_is_named_by_its_equation(tmp_path):
+    broyden("solve", write(tmp_path / "p.yaml", ELLIPSE), "--plot", tmp_path / "p.svg")
+    assert "x^2 + 4*y^2 = 4" in (tmp_path / "p.svg").read_text(encoding="utf-8")
+
+
 def test_a_pole_is_not_drawn_as_a_zero():
     x = np.linspace(-1, 2.5, 60)
     found = beside_a_pole(np.tile(np.tan(x), (5, 1)))[0]
