@@ -7,13 +7,11 @@ their length, near a pole they grow, and towards a 0/0 a divisor collapses.
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from broyden_cli.linalg.factorize import factor
-from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
+from broyden_cli.linalg.matrices import finite_part, reciprocal
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
 from broyden_cli.model.blurring import blurred
 from broyden_cli.model.inspection import divisors, has_divisors
@@ -25,7 +23,6 @@ from broyden_cli.solver.evidence import (
     Objection,
     Rejected,
     is_far_below_start,
-    is_far_out,
     is_nearby,
     plain_sizes,
     typical,
@@ -37,13 +34,13 @@ RESIDUAL_FALL, STEP_FALL = 1e-3, 0.3
 """How far both must shrink before the point counts as a root."""
 STALL = 0.7
 """A step that leaves this share of the residual has met the floor that rounded constants set."""
-MOST_STEPS = 8
+FAST = 1e-4
+"""A step that leaves less than this share of the residual is converging quadratically."""
+MOST_SLOW_STEPS = 8
 LONGER, SHORTER = (1, 2, 3, 4, 6), (0.5, 0.49999, 1 / 3, 0.25)
 """Newton's step is k times too short for a k-fold root, and twice too long for the edge of a sqrt."""
 FULLY_POLISHED = 8
 """Up to this many unknowns, polishing goes on until every digit of the answer is right."""
-LARGEST_EXACT_SOLVE = 60
-"""Up to this many unknowns, linear algebra in high precision takes well under a second."""
 WIDEST_SPAN = 750
 """Exponentials are followed over this many factors of e, a little more than doubles can hold."""
 
@@ -80,47 +77,50 @@ class Polish:
             raise Rejected(Objection.FLAT)
         if self._beyond_reach and linear.has_lost_rank:
             raise Rejected(Objection.FLAT)
-        if first.merit <= self._eps * 1e3:
+        if self._is_exact(first):
             return self._as_working(first.x, first.x * 0)
-        step, blind = linear.shortest(first.f), linear.weak_direction() is not None
+        step = linear.shortest(first.f)
         if is_nearby(step, first.x, self._peak):
-            last, error = self._converge(step, blind)
+            last, error = self._converge(step, linear.has_lost_rank)
         else:
             # A direction in which F hardly changes leaves x uncertain, but the point may be a root even so.
             firm = linear.shortest_strong(first.f)
             if not is_nearby(firm, first.x, self._peak):
                 raise Rejected(Objection.FLAT)
-            last, error = self._settle_for(self._advance(first, firm), firm, blind=False), abs(step)
-        if last.merit > self._eps**0.5 and blind and self._recedes(last):
-            raise Rejected(Objection.RECEDING)
+            last, error = self._settle_for(self._advance(first, firm), firm), abs(step)
         return self._as_working(last.x, error)
 
-    def _converge(self, first_step: np.ndarray, blind: bool) -> tuple[_State, np.ndarray]:
+    def _converge(self, first_step: np.ndarray, deficient: bool) -> tuple[_State, np.ndarray]:
+        """With a Jacobian `deficient` in rank, a fast fall may hit a floor, so it is followed to the end."""
         first = state = self._first
-        step, found = first_step, None
+        step, found, slow_steps = first_step, None, 0
         others = self._scale * (ratio(first_step, self._scale).max() / 1e6)
         shrunk = np.maximum(abs(first_step) * STEP_FALL, others)
-        for _ in range(MOST_STEPS):
+        while slow_steps < MOST_SLOW_STEPS:
             before, state = state, self._advance(state, step)
             if state.merit > before.merit * STALL:
                 error = found[1] if found else abs(state.x - first.x) + abs(first_step) * 2
-                return self._settle_for(state, step, blind), error
-            exact = state.merit <= self._eps * 1e3
+                return self._settle_for(state, step), error
+            exact, fast = self._is_exact(state), state.merit < before.merit * FAST
+            slow_steps += not fast
             step = step * 0 if exact else self._linearised(state.x).shortest(state.f)
-            if (
-                state.merit <= first.merit * RESIDUAL_FALL
-                and (abs(step) <= shrunk).all()
-                and self._is_low(state)
-            ):
+            fallen = state.merit <= first.merit * RESIDUAL_FALL and self._is_low(state)
+            if fallen and (abs(step) <= shrunk).all():
                 if not is_nearby(state.x - first.x, first.x, self._peak):
                     break
                 self._refuse_hole(state.x, step * 2 + (before.x - state.x) * self._run.eps)
                 found = state, abs(step) * max(LONGER)
-                if len(step) > FULLY_POLISHED or (found[1] <= self._scale * self._run.eps / 4).all():
+                accurate = len(step) > FULLY_POLISHED or (found[1] <= self._scale * self._run.eps / 4).all()
+                if accurate and not (deficient and fast):
                     break
+            if exact:
+                break
         if found is None:
             raise Rejected(Objection.RECEDING)
         return found
+
+    def _is_exact(self, state: _State) -> bool:
+        return bool(state.merit <= self._eps * 1e3)
 
     def _is_low(self, state: _State) -> bool:
         """Whether each residual is small against its equation's plain size, as well as its terms here."""
@@ -140,23 +140,41 @@ class Polish:
                 break
         return best
 
-    def _settle_for(self, state: _State, step: np.ndarray, blind: bool) -> _State:
+    def _settle_for(self, state: _State, step: np.ndarray) -> _State:
         """Newton's method has stalled. That is no objection if the file's rounded constants explain it.
 
-        Nor is it if the residual has shrunk, and the linear algebra is `blind` to the direction that remains.
+        Nor is it at a multiple root, where the linear algebra, in doubles, loses sight of the last direction.
         """
-        run = self._run
-        if ratio(state.f, self._sizes_at(state.x)).max() > run.eps * AT_ROUNDING:
+        if ratio(state.f, self._sizes_at(state.x)).max() > self._run.eps * AT_ROUNDING:
             raise Rejected(Objection.LEFT_OVER)
-        blind = blind and not is_far_out(state.x, run.system.start)
-        if not (blind and state.merit <= self._first.merit * RESIDUAL_FALL and self._is_low(state)):
-            self._count(3)
-            others = (self._system.in_arithmetic(blurred(self._system.arithmetic, k)) for k in range(3))
-            doubt = max(norm((other.residual(state.x) - state.f) * self._rows) for other in others)
-            if not state.merit <= doubt or not is_far_below_start(run, run.system.arithmetic.array(state.f)):
+        if not self._is_from_rounded_constants(state):
+            fallen = state.merit <= self._first.merit * RESIDUAL_FALL and self._is_low(state)
+            if not fallen or (weak := self._linearised(state.x).weak_direction()) is None:
                 raise Rejected(Objection.LEFT_OVER)
+            if not all(self._rises_towards(state, weak * (sign * NEARBY)) for sign in (1, -1)):
+                raise Rejected(Objection.RECEDING)
         self._refuse_hole(state.x, step)
         return state
+
+    def _is_from_rounded_constants(self, state: _State) -> bool:
+        run, system = self._run, self._system
+        self._count(3)
+        others = (system.in_arithmetic(blurred(system.arithmetic, seed)) for seed in range(3))
+        doubt = max(norm((other.residual(state.x) - state.f) * self._rows) for other in others)
+        return state.merit <= doubt and is_far_below_start(run, run.system.arithmetic.array(state.f))
+
+    def _rises_towards(self, bottom: _State, move: np.ndarray) -> bool:
+        """Move along the valley, and descend into it again. By an asymptote its floor is no higher there."""
+        state = self._state(self._system.within_bounds(bottom.x + move))
+        if not finite(state.merit) or not (abs(state.x - bottom.x) > abs(move) / 2).any():
+            return True
+        while not self._is_exact(state):
+            step = self._linearised(state.x).shortest_strong(state.f)
+            lower = self._state(self._system.within_bounds(state.x - step))
+            if not lower.merit < state.merit / 20:
+                return bool(min(state.merit, lower.merit) > bottom.merit * 2)
+            state = lower
+        return True
 
     def _refuse_hole(self, x: np.ndarray, remaining: np.ndarray) -> None:
         """Towards a 0/0, some divisor shrinks along with the distance that remains.
@@ -174,26 +192,6 @@ class Polish:
             change = ratio(divisors(self._system, x - remaining) - here, abs(here))
             if (change[change == change] > 0.1).any():
                 raise Rejected(Objection.HOLE)
-
-    def _recedes(self, state: _State) -> bool:
-        """Whether a combination of the equations, too faint for doubles to see, fades along an asymptote."""
-        if len(state.x) > LARGEST_EXACT_SOLVE:
-            return False
-        lengths = []
-        for _ in range(4):
-            matrix = scaled(self._jacobian(state.x), self._rows, self._scale)
-            self._run.count_factorization(matrix, 500 * len(state.x))
-            try:
-                step = factor(matrix).solve(state.f * self._rows)
-            except SingularMatrix:
-                return False
-            lengths.append(abs(step).max())
-            if any(later < earlier * 0.9 for earlier, later in pairwise(lengths)) or lengths[-1] < 1e-8:
-                return False
-            before, state = state, self._state(self._system.within_bounds(state.x - step * self._scale))
-            if not state.merit < before.merit * STALL:
-                return False
-        return True
 
     def _defined_near(self, x: np.ndarray) -> np.ndarray:
         """On the edge of a domain, x may be defined only by grace of rounding. Then take a neighbour."""
