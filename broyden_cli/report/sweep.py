@@ -20,8 +20,8 @@ from broyden_cli.report.verdicts import size_in_words
 from broyden_cli.studies.sweep import Sweep
 from broyden_cli.studies.sweep_points import End, Event, SweepPoint
 
-MOST_NOTES = 8
-"""Places that the summary speaks of. JSON has the notes of every point."""
+MOST_NOTES, NOTES_OF_A_POINT = 8, 2
+"""Places that the summary speaks of, and sentences on each. JSON has them all."""
 
 _CSV_FIELDS = ("status", "event", "residual_norm", "iterations", "residuals", "jacobians", "factorizations")
 _EVENTS = {
@@ -206,7 +206,7 @@ class SweepReport:
         self._last_solved = solved
         if len(self._notes) > MOST_NOTES or not (solved or was_solved):
             return
-        place, said = self._place(point), " ".join(point.notes)
+        place, said = self._place(point), " ".join(point.notes[:NOTES_OF_A_POINT])
         if not solved or point.event in _EVENTS:
             happened = _EVENTS[point.event] if point.event else "no solution was found."
             self._notes[f"{place} {point.event}"] = f"At {place} {happened} {said}".strip()

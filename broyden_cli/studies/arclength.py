@@ -24,8 +24,8 @@ OTHER_STARTS = 10
 """Values across the range at which to look for the branch, if it has no point at FROM."""
 NUDGE = 1e-6
 """The share of the range by which to move off a start that has no tangent, as at a fold."""
-STEEP, STEEPENING = 1e-5, 8
-"""A branch whose climb is below the first, and falls for this many steps, is taken to have an asymptote."""
+STEEP, STEEPENING = 1e-5, 0.4
+"""A branch whose climb is below the first, and keeps falling for this length, has an asymptote."""
 CROWDED = 1e-2
 """Points closer than this share of the longest step, as they get near a corner, are not all reported."""
 
@@ -74,7 +74,7 @@ class _Branch:
     def follow(self, value: float, outcome: Outcome) -> Points:
         curve = self._curve
         origin = np.append(outcome.point.x, curve.axis.coordinate(value))
-        if (start := self._foothold(origin, outcome)) is None:
+        if (start := next(filter(self._leads_on, self._footholds(origin, outcome)), None)) is None:
             return self._stuck(value)
         chart = Chart(curve, start.node)
         ending = yield from self._leg(chart, start)
@@ -87,24 +87,26 @@ class _Branch:
             reason, f"{ending.message} The other way: {other.message[0].lower()}{other.message[1:]}"
         )
 
-    def _foothold(self, z: np.ndarray, outcome: Outcome) -> Step | None:
-        """The first node, facing TO. A root that is not simple has no tangent, so one close by stands in."""
+    def _footholds(self, z: np.ndarray, outcome: Outcome) -> Iterator[Step]:
+        """First nodes, facing TO. A root that is not simple has no tangent, so one close by stands in."""
         curve, (first, last) = self._curve, self._curve.ends
-        assert outcome.verdict
-        for shift in (NUDGE, -NUDGE, 0.0) if outcome.verdict.notes else (0.0, NUDGE):
+        is_simple = outcome.verdict and not outcome.verdict.notes
+        for shift in (0.0, NUDGE, -NUDGE) if is_simple else (NUDGE, -NUDGE, 0.0):
             moved, found = z[-1] + shift * (last - first), outcome
-            if not min(first, last) <= moved <= max(first, last):
+            if not min(first, last) <= moved <= max(first, last) or not (system := curve.system_at(moved)):
                 continue
-            if shift and (system := curve.system_at(moved)):
-                found = curve.corrector.search(system, z[:-1])
+            if shift and not (found := curve.corrector.search(system, z[:-1])).verdict:
+                found = curve.corrector.search(system, system.start)
             if found.verdict and (node := curve.node(np.append(found.point.x, moved))):
-                return Step(node if last > first else node.reversed(), found)
-        return None
+                yield Step(node if last > first else node.reversed(), found)
+
+    def _leads_on(self, start: Step) -> bool:
+        return Stepper(self._curve, Chart(self._curve, start.node)).advance(start.node) is not None
 
     def _leg(self, chart: Chart, start: Step) -> Points:
         curve, stepper = self._curve, Stepper(self._curve, chart)
         node = shown = start.node
-        heading, steepening, held = np.sign(node.tangent[-1]), 0, None
+        heading, steepening, held = np.sign(node.tangent[-1]), 0.0, None
         while True:
             step = stepper.advance(node) if self._budget else None
             if not isinstance(step, Step):
@@ -116,7 +118,9 @@ class _Branch:
             climb, before = chart.climb(step.node), chart.climb(node)
             turns = climb * heading < -LEVEL
             heading = -heading if turns else heading
-            steepening = steepening + 1 if 0 < climb * heading < min(STEEP, abs(before) * 0.99) else 0
+            length = chart.length(step.node.z - node.z)
+            steeper = 0 < climb * heading < min(STEEP, abs(before) * (1 - length / 2))
+            steepening = steepening + length if steeper else 0.0
             if node.orientation * step.node.orientation < 0 and not step.corner:
                 self._event = self._event or Event.CROSSING
             stands_out = turns or chart.length(step.node.z - shown.z) > CROWDED * stepper.longest
@@ -124,7 +128,7 @@ class _Branch:
             if turns:
                 yield self._fold(node if step.corner else locate_fold(curve, chart, node, step.node))
             node, held = step.node, step
-            chart.include(node.z)
+            chart.include(node)
             if point:
                 yield point
                 shown, held = node, None

@@ -13,8 +13,10 @@ from broyden_cli.studies.arclength_curve import Curve, Node
 
 FLAT = 1e-3
 """An unknown that has changed by less than this share of its size is drawn as a flat line."""
-NOISE = 1e-9
-"""An unknown below this share of the largest may be a zero that rounding has blurred."""
+FADED = 30
+"""A unit is at most this many times its unknown's present size and slope, since one may fade by decades."""
+ABOVE_NOISE, BLURRED = 1e9, 1e-6
+"""A unit is this many times its unknown's rounding error, unless that exceeds this share of the largest."""
 ON_LIMIT = 1e-9
 """A point this far beyond a bound, in the chart's units, is on it."""
 
@@ -29,22 +31,31 @@ class Chart:
     def __init__(self, curve: Curve, start: Node) -> None:
         blocks = [block for block in start.system.unknowns if block.size]
         self._offsets, self._counts = [b.offset for b in blocks], [b.size for b in blocks]
-        self._span, self._low, self._high = curve.span, start.z, start.z
-        self._least = NOISE * float(abs(start.system.start).max())
-        self.unit = self._unit(abs(start.tangent[:-1] / start.tangent[-1]) * curve.span)
+        self._curve, self._span, self._low, self._high = curve, curve.span, start.z, start.z
+        self.unit = self._unit(self._slopes(start), start)
 
-    def include(self, z: np.ndarray) -> None:
-        self._low, self._high = np.minimum(self._low, z), np.maximum(self._high, z)
+    def include(self, node: Node) -> None:
+        self._low, self._high = np.minimum(self._low, node.z), np.maximum(self._high, node.z)
         extent = self._high - self._low
         if extent[-1] > 0:
-            self.unit = self._unit(extent[:-1] * (self._span / extent[-1]))
+            self.unit = self._unit(extent[:-1] * (self._span / extent[-1]), node)
 
-    def _unit(self, changes: np.ndarray) -> np.ndarray:
+    def _unit(self, changes: np.ndarray, node: Node) -> np.ndarray:
         """From how far each unknown would move over the whole range."""
         change, size = self._by_block(changes), self._by_block(np.maximum(-self._low, self._high)[:-1])
-        floor = np.maximum(FLAT * size, max(self._least, NOISE * max(size.max(), change.max())) or NOISE)
-        moving = max(int((change > floor).sum()), 1)
-        return np.append(np.repeat(np.maximum(change, floor) * math.sqrt(moving), self._counts), self._span)
+        largest = max(size.max(), float(abs(node.system.start).max()))
+        present = FADED * self._by_block(abs(node.x) + self._slopes(node))
+        unit = np.minimum(np.maximum(change, FLAT * size), np.where(present > 0, present, math.inf))
+        if (unit < BLURRED * largest)[size > 0].any():
+            noise = self._by_block(self._curve.noise(node))
+            unit = np.maximum(unit, np.minimum(ABOVE_NOISE * noise, BLURRED * largest))
+        # An unknown that has always been zero has no size to go by until it moves.
+        unit = np.where((size > 0) | (change > BLURRED * largest), unit, max(largest, 1))
+        moving = max(int((change >= unit).sum()), 1)
+        return np.append(np.repeat(unit * math.sqrt(moving), self._counts), self._span)
+
+    def _slopes(self, node: Node) -> np.ndarray:
+        return abs(node.tangent[:-1] / node.tangent[-1]) * self._span
 
     def _by_block(self, values: np.ndarray) -> np.ndarray:
         return np.hypot.reduceat(abs(values), self._offsets)
@@ -89,6 +100,11 @@ def first_limit(curve: Curve, chart: Chart, node: Node, ahead: np.ndarray) -> Li
             share, index = float(shares.min()), int(beyond[shares.argmin()])
             limits.append(Limit(share, index, near[index] + share * (far[index] - near[index])))
     return min(limits, default=None)
+
+
+def grazed_limit(curve: Curve, chart: Chart, node: Node, distance: float) -> Limit | None:
+    """A limit within the distance that the branch is heading for, however obliquely."""
+    return first_limit(curve, chart, node, node.z + np.sign(node.tangent) * chart.unit * distance)
 
 
 def within_limits(curve: Curve, chart: Chart, z: np.ndarray) -> np.ndarray | None:

@@ -21,7 +21,7 @@ from broyden_cli.linalg.matrices import (
     is_dense,
     magnitudes,
 )
-from broyden_cli.linalg.vectors import finite, norm
+from broyden_cli.linalg.vectors import finite, norm, ratio
 from broyden_cli.model.system import System
 from broyden_cli.solver import jacobians
 from broyden_cli.solver.evidence import Carried
@@ -36,12 +36,14 @@ from broyden_cli.updates.newton import Frozen
 
 DIFFERENCE = 1e-6
 """The step for ∂F/∂p, as a share of p. Its error tilts the tangents a little, but moves no point or fold."""
+CLEAR_SIGNAL, LONGEST_STRETCH = 1e5, 1e4
+"""The step is stretched, up to the second factor, until F changes by this many times its rounding."""
 NEAR_ZERO = 1e-3
 """The share of the range below which p's own size no longer sets that step."""
 SHIFT = 1e-11
 """Added to the diagonal of an exactly singular J, as a share of each row, to find its null vector."""
-GOOD_ENOUGH = 1e3
-"""Rounding may stop the corrector this many times short of its tolerance."""
+GOOD_ENOUGH = 1e-6
+"""Rounding may stop the corrector short of its tolerance. This close to the curve, the point still serves."""
 
 _PROJECTION = Recipe(partial(ProductForm, memory=30), jacobian=jacobians.identity, max_iter=30, patience=2)
 
@@ -119,16 +121,32 @@ class Curve:
         plane = _Plane(self, guess, normal, near, unit)
         with self.corrector.run(plane, tol=tolerance) as run:
             outcome = Loop(run, _PROJECTION, History(run)).follow(run.evaluate(plane.start))
-        return plane.place(outcome.point.x) if outcome.point.norm <= tolerance * GOOD_ENOUGH else None
+        return plane.place(outcome.point.x) if outcome.point.norm <= GOOD_ENOUGH else None
 
     def confirm(self, node: Node) -> Outcome:
         """The solver's verdict on the node, as a root at its own value of the parameter."""
         return self.corrector.confirm(node.system, node.x, Carried(node.model, Frame()))
 
+    def noise(self, node: Node) -> np.ndarray:
+        point = Point(node.x, np.zeros(len(node.x)), 0.0)
+        return self.corrector.noise(node.system, point, Carried(node.model, Frame()))
+
     def _slope(self, run: Run, point: Point, coordinate: float) -> np.ndarray | None:
-        """∂F/∂p by a central difference, or by a one-sided one at the edge of F's domain."""
+        """∂F/∂p. Constants travel as data and have no derivatives, so this is a difference."""
         size = 1.0 if self.axis.log else max(abs(coordinate), NEAR_ZERO * self.span)
         step = max(DIFFERENCE * min(size, self.span), DIFFERENCE**2 * abs(coordinate))
+        if (slope := self._difference(run, point, coordinate, step)) is None:
+            return None
+        # On a fine mesh the parameter's term may be a tiny part of its equation.
+        signal = ratio(slope * step, run.sizes(point.x) * run.eps).max()
+        if signal < CLEAR_SIGNAL:
+            step *= CLEAR_SIGNAL / max(signal, CLEAR_SIGNAL / LONGEST_STRETCH)
+            longer = self._difference(run, point, coordinate, step) if signal else None
+            return slope if longer is None else longer
+        return slope
+
+    def _difference(self, run: Run, point: Point, coordinate: float, step: float) -> np.ndarray | None:
+        """Central, or one-sided at the edge of F's domain."""
         samples = [(coordinate, point.f)]
         for moved in (coordinate - step, coordinate + step):
             run.count_pass()

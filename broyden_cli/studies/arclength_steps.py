@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from broyden_cli.solver.loop import Outcome
-from broyden_cli.studies.arclength_chart import Chart, Limit, first_limit, within_limits
+from broyden_cli.studies.arclength_chart import Chart, Limit, first_limit, grazed_limit, within_limits
 from broyden_cli.studies.arclength_curve import Curve, Node
-from broyden_cli.studies.arclength_folds import hides_folds
+from broyden_cli.studies.arclength_folds import LEVEL, hides_folds
 
 LONGEST_STEP, STEEP = 0.2, 6
 """In the chart's units, and as a multiple of the range's own spacing, which limits the parameter's move."""
@@ -17,14 +17,20 @@ SHORTEST_STEP = 1e-8
 """Below this a step cannot be told from rounding in the chart."""
 USUAL_TURN, SHARPEST_TURN = 0.15, 0.3
 """In radians. Steps are sized for the first, and taken again when they exceed the second."""
+STRAY = SHARPEST_TURN / 2
+"""The share of a step by which an arc that turns so sharply leaves its tangent."""
 ACCURACY = 1e-9
 """The corrector's tolerance, in the chart's units. The verdict takes the last digits from there."""
-RESOLUTION = 1e-4
+RESOLUTION = 2e-4
 """Steps shrink to this to tell a crossing from two branches that pass close, or a pair of folds from none."""
 CORNER_LEAPS = (1e-5, 1e-4, 1e-3)
 """Lengths at which to look for the far side of a corner: beyond the blur of the difference for ∂F/∂p."""
 
 
+GRAZING = 1e-6
+"""A branch that cannot be followed further, this close to a bound or to the range's end, has met it."""
+UPRIGHT = 1e-14
+"""On a vertical stretch there are roots at one value only, so a change this small in it is undone."""
 RETREAT = 0.02
 """A way on that is within this angle of the way back is the way back."""
 
@@ -59,9 +65,7 @@ class Stepper:
                     self._length = min(max(length * growth, SHORTEST_STEP), self.longest)
                 return step
             length, was_cut = length / 2, True
-        return first_limit(curve, chart, node, node.z + CORNER_LEAPS[0] * direction) or self._round_corner(
-            node
-        )
+        return self._round_corner(node) or grazed_limit(curve, chart, node, GRAZING)
 
     def _attempt(self, node: Node, move: np.ndarray, limit: Limit | None = None) -> Step | None:
         """With a limit, the step ends exactly on it."""
@@ -69,11 +73,16 @@ class Stepper:
         guess, normal, length = node.z + move, chart.normal(move), chart.length(move)
         if limit:
             guess[limit.entry], normal = limit.value, np.where(np.arange(len(guess)) == limit.entry, 1.0, 0.0)
-        z = curve.project(guess, normal, node, chart.unit, min(ACCURACY, length * 1e-5))
-        if z is None or chart.length(z - guess) > length * SHARPEST_TURN / 2:
+        # The verdict fixes the parameter, and on a steep branch a small error in that is a large one in x.
+        z = curve.project(
+            guess, normal, node, chart.unit, ACCURACY * min(length * 10, 1) * abs(chart.climb(node))
+        )
+        if z is None or chart.length(z - guess) > length * STRAY:
             return None
         if limit:
             z[limit.entry] = limit.value
+        elif abs(chart.climb(node)) < LEVEL and abs(z[-1] - node.z[-1]) < UPRIGHT * curve.span:
+            z[-1] = node.z[-1]
         if (z := within_limits(curve, chart, z)) is None or (found := curve.node(z)) is None:
             return None
         found = found.facing(move, chart.unit)
@@ -85,7 +94,7 @@ class Stepper:
             return None
         outcome = curve.confirm(found)
         root = np.append(outcome.point.x, z[-1])
-        if not outcome.verdict or chart.length(root - z) > length * SHARPEST_TURN / 2:
+        if not outcome.verdict or chart.length(root - z) > max(length, RESOLUTION) * STRAY:
             return None
         return Step(found._replace(z=root), outcome)
 

@@ -12,7 +12,7 @@ from broyden_cli.solver.options import Options
 from broyden_cli.solver.result import Evaluations, Iteration
 from broyden_cli.solver.run import Observer, OutOfTime
 from broyden_cli.studies import sweep_checks
-from broyden_cli.studies.sweep_along import Along
+from broyden_cli.studies.sweep_along import along
 from broyden_cli.studies.sweep_axis import Axis
 from broyden_cli.studies.sweep_corrector import Corrector
 from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
@@ -85,7 +85,7 @@ class Sweep:
             return trace(self.system, self.axis, self._corrector, self._max_points)
         if self.axis.counts_steps or self.system.plan.previous is not None:
             return march(self.system, self.axis, self._corrector)
-        return Along(self.system, self.axis, self._corrector).points()
+        return along(self.system, self.axis, self._corrector)
 
     def _next(self, points: Points) -> SweepPoint | None:
         try:

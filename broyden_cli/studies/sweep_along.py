@@ -8,128 +8,154 @@ and whatever `auto` then finds is marked as a jump.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from broyden_cli.errors import InputError
 from broyden_cli.model.system import System
-from broyden_cli.solver.auto import MOST_RESTARTS
 from broyden_cli.solver.loop import Outcome
 from broyden_cli.studies.sweep_axis import Axis
 from broyden_cli.studies.sweep_corrector import Corrector
 from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
-from broyden_cli.studies.sweep_predictor import Prediction, Predictor, Sizes
+from broyden_cli.studies.sweep_predictor import NOISE, Prediction, Predictor, Sizes
 
 MISS = 0.15
 """The distance from the prediction that is allowed, as a share of the move. A jump shows about 1."""
 UNSEEN = 1e-3
 """A miss below this share of an unknown's size is no jump. It lets a sweep pass kinks and turning points."""
+FINE = 2.0**-10
+"""In steps below this share of the interval, that size is the largest over the interval rather than the
+present one. So an unknown can pass through zero, and one that fades by decades is still watched."""
+ABOVE_NOISE = 1e3
+"""A miss means nothing unless it is this many times the rounding error of one root."""
 SMALLEST_STEP = 2.0**-32
 """As a share of the interval. Even a cube root changes by less than `UNSEEN` over it."""
+MEETING, MEETING_GAP = 1e-2, 1e-6
+"""Two walks that end this close, as shares of an unknown's size and of the interval, are on one branch."""
 MOST_STEPS = 2000
 """Within one interval. Only a solution that oscillates far faster than the points are spaced needs more."""
 CUT, GROWTH = 4, 2
+RESTARTS_AFTER_A_BRANCH = 30
+"""For the first point past a branch's end. A whole search would take seconds to give up."""
 
 
-class Along:
-    """Iterate over `points()` once."""
+def along(system: System, axis: Axis, corrector: Corrector) -> Points:
+    walk, lost = None, False
+    for value in axis:
+        try:
+            current = system.with_values({axis.name: value})
+        except InputError as error:
+            yield corrector.undefined(value, str(error))
+            continue
+        if walk:
+            point, walk = _reach(walk, value, current, lost)
+        else:
+            outcome = corrector.search(current, current.start) if lost else corrector.begin(current)
+            point = corrector.point(value, current, outcome, outcome.notes, searched=lost)
+            if outcome.verdict:
+                walk = Walk(current, axis, corrector, axis.coordinate(value), outcome.point.x)
+        lost = not point.status.solved
+        yield point
+    return Ending(End.FINISHED)
 
-    def __init__(self, system: System, axis: Axis, corrector: Corrector) -> None:
-        self._system, self._axis, self._corrector = system, axis, corrector
-        self._sizes = Sizes(system)
-        self._path = Predictor(self._sizes)
-        self._step = math.inf
-        self._lost = False
-        """Whether the last point was not solved. Smaller steps have then been tried already."""
 
-    def points(self) -> Points:
-        for value in self._axis:
-            try:
-                system = self._system.with_values({self._axis.name: value})
-            except InputError as error:
-                yield self._corrector.undefined(value, str(error))
-                continue
-            point = self._next(value, system) if self._path else self._first(value, system)
-            self._lost = not point.status.solved
-            yield point
-        return Ending(End.FINISHED)
+def _reach(walk: Walk, value: float, system: System, lost: bool) -> tuple[SweepPoint, Walk]:
+    """The point, and the walk to go on with. Once the branch is `lost`, smaller steps have been tried."""
+    axis, corrector = walk.axis, walk.corrector
+    (origin, before), target = walk.path.last, axis.coordinate(value)
+    if outcome := walk.to(target, system, in_one_step=lost):
+        return corrector.point(value, system, outcome), walk
 
-    def _first(self, value: float, system: System) -> SweepPoint:
-        corrector = self._corrector
-        outcome = corrector.search(system, system.start) if self._lost else corrector.begin(system)
-        if outcome.verdict:
-            self._path.add(self._axis.coordinate(value), outcome.point.x)
-        return corrector.point(value, system, outcome, outcome.notes, searched=self._lost)
-
-    def _next(self, value: float, system: System) -> SweepPoint:
-        target = self._axis.coordinate(value)
-        _, origin = self._path.last
-        if outcome := self._walk(target, system):
-            return self._corrector.point(value, system, outcome)
-
-        end, x = self._path.last
-        outcome, event = self._search(system, origin, x), None
-        if outcome.verdict:
-            found = outcome.point.x
-            if (self._sizes(found - x) > UNSEEN * self._sizes.unit(origin, x, found)).any():
-                event = Event.JUMP
-            self._path.clear()
-            self._path.add(target, found)
-            self._step = math.inf
-        notes: tuple[str, ...] = ()
-        if not self._lost and (event or not outcome.verdict):
-            notes = (f"The branch before it could not be followed beyond {self._axis.at(end):.7g}.",)
-        return self._corrector.point(value, system, outcome, notes, searched=True, event=event)
-
-    def _search(self, system: System, origin: np.ndarray, x: np.ndarray) -> Outcome:
-        """From the end of the branch, and then from the file's start."""
-        corrector = self._corrector
-        outcome = corrector.search(system, x, None if self._lost else MOST_RESTARTS // 10)
-        if outcome.verdict:
-            return outcome
+    end, x = walk.path.last
+    outcome = corrector.search(system, x, None if lost else RESTARTS_AFTER_A_BRANCH)
+    if not outcome.verdict:
         other = corrector.search(system, system.start)
-        return other if other.verdict or not outcome.point.defined else outcome
+        outcome = other if other.verdict or not outcome.point.defined else outcome
+    notes = () if lost else (f"The branch before it could not be followed beyond {axis.at(end):.7g}.",)
+    if not outcome.verdict:
+        return corrector.point(value, system, outcome, notes, searched=True), walk
 
-    def _walk(self, target: float, goal: System) -> Outcome | None:
-        """Reach the target in as many steps as continuity needs. None if the branch ends on the way."""
-        t, origin = self._path.last
+    # A singular point can stop a walk without ending its branch. Then a walk back ends there too.
+    found = outcome.point.x
+    back = Walk(system, axis, corrector, target, found)
+    if not lost:
+        back.to(end)
+    gap = abs(back.path.last[0] - end)
+    meets = gap <= MEETING_GAP * abs(target - origin) and back.meets(x, system, outcome, before)
+    marks: dict[str, Any] = {} if meets else {"notes": notes, "event": Event.JUMP}
+    point = corrector.point(value, system, outcome, searched=True, **marks)
+    return point, Walk(system, axis, corrector, target, found)
+
+
+class Walk:
+    """Moves along one branch from the root x at coordinate t, in as many steps as continuity needs."""
+
+    def __init__(self, system: System, axis: Axis, corrector: Corrector, t: float, x: np.ndarray) -> None:
+        self._system, self.axis, self.corrector = system, axis, corrector
+        self._sizes = Sizes(system)
+        self.path = Predictor(self._sizes)
+        self.path.add(t, x)
+        self._step = math.inf
+
+    def to(self, target: float, goal: System | None = None, in_one_step: bool = False) -> Outcome | None:
+        """The root at the target, or None if the branch ends on the way. The path then ends with it."""
+        t, x = self.path.last
         smallest = max(abs(target - t) * SMALLEST_STEP, 4 * math.ulp(max(abs(t), abs(target))))
-        unit, grow = self._sizes.unit(origin), True
+        fine, size, grow = abs(target - t) * FINE, self._sizes(x), True
         beyond: tuple[float, np.ndarray] | None = None
         for _ in range(MOST_STEPS):
-            t, x = self._path.last
-            whole = self._lost or abs(target - t) <= self._step * 1.5
+            t, x = self.path.last
+            whole = in_one_step or abs(target - t) <= self._step * 1.5
             to = target if whole else t + math.copysign(self._step, target - t)
-            prediction = self._path.predict(to)
-            if len(self._path) == 1 and beyond:
+            prediction = self.path.predict(to)
+            if len(self.path) == 1 and beyond:
                 # One point predicts nothing, but the root of a longer step gives a chord to test.
                 prediction = Prediction(x + (beyond[1] - x) * ((to - t) / (beyond[0] - t)))
-            if outcome := self._solve(to, goal if whole else None, prediction.x):
-                found = outcome.point.x
-                unit, beyond = np.maximum(unit, self._sizes.unit(found)), (to, found)
-                if self._continues(x, prediction, found, unit) or self._corrector.was_nearly_solved(outcome):
-                    self._path.add(to, found)
+            system = goal if whole and goal else self._system_at(to)
+            if system and (outcome := self.corrector.correct(system, prediction.x)).verdict:
+                size, beyond = np.maximum(size, self._sizes(outcome.point.x)), (to, outcome.point.x)
+                if self._continues(
+                    system, prediction, outcome, size if abs(to - t) < fine else self._sizes(x)
+                ):
+                    self.path.add(to, outcome.point.x)
                     self._step, grow = self._step * (GROWTH if grow else 1), True
                     if whole:
                         return outcome
                     continue
-            self._step, grow = abs(to - t) / CUT, False
-            if self._lost or self._step < smallest:
+            if in_one_step or abs(to - t) <= smallest:
                 break
+            self._step, grow = abs(to - t) / CUT, False
+        self._step = math.inf
         return None
 
-    def _solve(self, t: float, system: System | None, guess: np.ndarray) -> Outcome | None:
+    def meets(self, x: np.ndarray, system: System, outcome: Outcome, before: np.ndarray) -> bool:
+        """Whether the path ends near x, for how far the unknowns moved from `before` to the outcome."""
+        sizes, (_, y) = self._sizes, self.path.last
+        allowed = MEETING * sizes(outcome.point.x - before) + UNSEEN * sizes(x)
+        return self._is_noise(sizes(x - y), sizes(x - y) > allowed, system, outcome)
+
+    def _system_at(self, t: float) -> System | None:
         try:
-            system = system or self._system.with_values({self._axis.name: self._axis.at(t)})
+            return self._system.with_values({self.axis.name: self.axis.at(t)})
         except InputError:
             return None
-        outcome = self._corrector.correct(system, guess)
-        return outcome if outcome.verdict else None
 
-    def _continues(self, x: np.ndarray, prediction: Prediction, found: np.ndarray, unit: np.ndarray) -> bool:
+    def _continues(self, system: System, prediction: Prediction, outcome: Outcome, size: np.ndarray) -> bool:
         """A doubtful prediction may land near another branch by chance, so its doubt counts as a miss."""
-        sizes = self._sizes
+        sizes, found = self._sizes, outcome.point.x
         miss = sizes(found - prediction.x)
         if prediction.doubt is not None:
             miss = np.maximum(miss, sizes(prediction.doubt))
-        return bool((miss <= np.maximum(MISS * sizes(found - x), UNSEEN * unit)).all())
+        move = sizes(found - self.path.last[1])
+        wide = (miss > MISS * move) & (np.minimum(miss, move) > UNSEEN * size)
+        return self.corrector.was_nearly_solved(outcome) or self._is_noise(miss, wide, system, outcome)
+
+    def _is_noise(self, miss: np.ndarray, wide: np.ndarray, system: System, outcome: Outcome) -> bool:
+        """Whether the `wide` misses are of zeros that rounding has blurred, not of tiny unknowns."""
+        if not wide.any():
+            return True
+        if miss[wide].max() > NOISE * max(abs(outcome.point.x).max(), abs(system.start).max(), 1):
+            return False
+        noise = self._sizes(self.corrector.noise(system, outcome.point, outcome.carried))
+        return bool((miss <= ABOVE_NOISE * noise)[wide].all())

@@ -109,7 +109,7 @@ def _formulas(values: Sequence[Formula | Table | None]) -> Iterator[Formula]:
 
 def _expressions(problem: Problem) -> Expressions:
     """Every range and expression of the file."""
-    declared: list[tuple[Parameter | Variable | Definition, list[Formula | Table | None]]] = [
+    declared: list[tuple[Parameter | Variable | Definition, Sequence[Formula | Table | None]]] = [
         *((p, [p.value]) for p in problem.parameters.values()),
         *((v, [v.start, v.lower, v.upper, v.outside]) for v in problem.variables.values()),
         *((d, [d.value]) for d in problem.definitions.values()),

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from broyden_cli.linalg.matrices import SMALL
+from broyden_cli.linalg.matrices import SMALL, SingularMatrix
+from broyden_cli.linalg.vectors import finite
 from broyden_cli.model.system import System
 from broyden_cli.solver import scaling, stages
 from broyden_cli.solver.auto import MOST_RESTARTS, Search
@@ -20,11 +21,13 @@ from broyden_cli.solver.diagnosis import diagnose
 from broyden_cli.solver.evidence import Carried
 from broyden_cli.solver.history import History
 from broyden_cli.solver.loop import Loop, Outcome, Recipe
-from broyden_cli.solver.methods import recipe_for
+from broyden_cli.solver.methods import DEFAULT_MEMORY, recipe_for
 from broyden_cli.solver.options import Options
+from broyden_cli.solver.regular import uncertainty
 from broyden_cli.solver.result import Evaluations, Status
 from broyden_cli.solver.run import Observer, OutOfTime, Run
 from broyden_cli.solver.suitability import method_named
+from broyden_cli.steps.site import Point
 from broyden_cli.steps.trust_region import Dogleg
 from broyden_cli.studies.sweep_points import SweepPoint
 from broyden_cli.updates.base import Secant
@@ -34,6 +37,8 @@ MOST_ITERATIONS, PATIENCE = 60, 4
 """From a good prediction the residual falls at once. If it does not, a smaller step is the cheaper cure."""
 NOISY_STEP = 1e-13
 """Over a step this small a share of x, the change in F is mostly rounding."""
+BLURRED_ZERO = 1e-9
+"""The size, as a share of the largest unknown, of one that has never been more than rounding noise."""
 FEW_RESTARTS, BRIEF_WORK, BRIEF_STEPS = 6, 3e5, 20
 """A brief search, in `auto`'s units of work or in Newton steps: most points of a stretch without roots."""
 NEVER_CARRY = ("newton", "lm")
@@ -60,6 +65,7 @@ class Corrector:
         self._solves = self._steps = 0
         """Since the carried Jacobian was fresh."""
         self._factoring_work = 0.0
+        self._peak: np.ndarray | None = None
         self._total, self._billed = np.zeros(4, int), np.zeros(4, int)
 
     @property
@@ -73,12 +79,17 @@ class Corrector:
         return iterations, Evaluations(*counts)
 
     @contextmanager
-    def run(self, system: System, **changes: Any) -> Iterator[Run]:
-        """A run whose counts join the sweep's. Raises `OutOfTime` once the sweep's time is up."""
+    def run(self, system: System, tol: float | None = None) -> Iterator[Run]:
+        """A run whose counts join the sweep's. Raises `OutOfTime` once the sweep's time is up.
+
+        A `tol` is for a helper system with unknowns of its own, to which the user's options do not apply.
+        """
         left = self._deadline - time.monotonic()
         if left <= 0:
             raise OutOfTime
-        run = Run(system, replace(self._options, time_limit=left, **changes), self._observer)
+        options = self._options if tol is None else Options(tol=tol)
+        run = Run(system, replace(options, time_limit=left), self._observer)
+        run.peak = self._peak if tol is None else None
         try:
             yield run
         finally:
@@ -118,6 +129,14 @@ class Corrector:
         self._solves = self._steps = 0
         return outcome
 
+    def noise(self, system: System, point: Point, carried: Carried | None) -> np.ndarray:
+        """How far rounding alone may have moved each unknown. Infinite where that cannot be told."""
+        if carried:
+            with self.run(system) as run, suppress(SingularMatrix):
+                error = uncertainty(point, run.sizes(point.x), carried.correction, run.eps)
+                return np.where(finite(error), error, math.inf)
+        return np.full(system.n, math.inf)
+
     def was_nearly_solved(self, outcome: Outcome) -> bool:
         """Under a loose `--tol`, a start that misses it only just may be moved far, yet by no jump."""
         tol = self._options.tol
@@ -130,6 +149,7 @@ class Corrector:
         status, point, _, verdict, *_ = outcome
         if verdict:
             notes += verdict.notes
+            self._remember(point.x, system)
         else:
             with self.run(system) as run:
                 notes += tuple(diagnose(run, status, point, outcome.objection))
@@ -142,6 +162,12 @@ class Corrector:
         """A point at which the system itself does not exist, as when a constant divides by zero."""
         return SweepPoint(value, Status.UNDEFINED, None, None, math.nan, *self.bill(), notes=(f"{cause}.",))
 
+    def _remember(self, x: np.ndarray, system: System) -> None:
+        """Note the sizes by which the verdict will judge unknowns that pass through zero, or fade to it."""
+        peak = np.maximum(abs(x), abs(system.start) if self._peak is None else self._peak)
+        blurred = (system.start == 0) & (peak > 0)
+        self._peak = np.where(blurred, np.maximum(peak, BLURRED_ZERO * peak.max()), peak)
+
     def _recipe(self, run: Run) -> Recipe:
         system, limit = run.system, self._options.max_iter
         if self.method != "auto":
@@ -152,7 +178,7 @@ class Corrector:
             recipe = stages.first_recipe(run)
         else:
             recipe = stages.first_recipe(run)._replace(
-                update=partial(CarriedGood, memory=self._options.memory or 20),
+                update=partial(CarriedGood, memory=self._options.memory or DEFAULT_MEMORY),
                 step=partial(Dogleg, math.inf, climbs=True),
                 # Unlike sizes relative to x, these units survive an unknown's passing through zero.
                 scaling=scaling.by_terms,

@@ -14,6 +14,8 @@ from broyden_cli.studies.sweep_corrector import Corrector
 from broyden_cli.studies.sweep_points import End, Ending, Points
 from broyden_cli.studies.sweep_predictor import Predictor, Sizes
 
+UNDERFLOW = 1e-280
+"""A state that decays below this is zero. Further down doubles lose digits, and no verdict can be had."""
 AT_REST = 1e-9
 """Near a steady state moves and misses are both rounding noise, and no reason to solve again."""
 
@@ -35,6 +37,7 @@ def march(system: System, axis: Axis, corrector: Corrector) -> Points:
         yield point
         if point.status.solved:
             state = current.state(outcome.point.x)
+            state[abs(state) < UNDERFLOW] = 0
             path.add(number, outcome.point.x)
         elif system.plan.previous is not None and number + 1 < axis.count:
             return Ending(End.STUCK, "The points after it need its solution; a shorter time step may help.")
