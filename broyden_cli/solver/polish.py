@@ -145,6 +145,10 @@ class Polish:
 
         Nor is it at a multiple root, where the linear algebra, in doubles, loses sight of the last direction.
         """
+        if not self._first.x.all():
+            # Steps leave dust on unknowns that were zero, which an equation such as x = 0 won't forgive.
+            clean = self._state(np.where(self._first.x == 0, self._first.x, state.x))
+            state = clean if clean.merit <= state.merit * 2 else state
         if ratio(state.f, self._sizes_at(state.x)).max() > self._run.eps * AT_ROUNDING:
             raise Rejected(Objection.LEFT_OVER)
         if not self._is_from_rounded_constants(state):

@@ -42,6 +42,8 @@ def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verd
     linear = Linearised(run, finite_part(jacobian), typical(point.x, peak))
     if smooth and (verdict := linear.as_simple_root(point, sizes, peak)):
         return verdict
+    # An unknown that has been mere noise all along has no size of its own. The equations suggest one.
+    peak = np.maximum(peak, np.minimum(linear.columns, peak.max()) * (peak < peak.max() * run.eps**0.5))
     # Even a true root is no use so far out along a continuum that rounding leaves a large residual.
     if point.norm > run.eps**0.5 * norm(finite_part(run.sizes(system.start))) > 0:
         raise Rejected(Objection.LEFT_OVER)
