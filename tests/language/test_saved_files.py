@@ -71,6 +71,7 @@ def column(tmp_path, data, keys=", column: y"):
     "data",
     [
         "t,y\n1,1.5\n2,-2000.25\n",
+        "t,y\n1,１．５\n2,－２０００.25\n",
         "t,y\r\n1,1.5\r\n2,-2000.25".encode("utf-8-sig"),
         "t\ty\n1\t1.5\n2\t-2000.25\n".encode("utf-16"),
         "t (°C);y\n1;1,5\n2;–2000,25\n".encode("cp1252"),
