@@ -13,12 +13,19 @@ def main() -> None:
     # Imports and parsing make many objects and no garbage. `commands.loading` turns collection back on.
     gc.disable()
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", BLAS_SPIN_EXPONENT)
+    # sympy would load python-flint for its polynomials, which are never used here.
+    os.environ.setdefault("SYMPY_GROUND_TYPES", "python")
     try:
         from broyden_cli.cli import cli
 
         cli(prog_name="broyden")
     except KeyboardInterrupt:
         sys.exit(130)
+    except OSError as error:
+        # Commands report their own files. This is click failing to write its help.
+        print(f"error: {error.strerror or error}", file=sys.stderr)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(2)
     finally:
         gc.freeze()  # Spares the interpreter's last collections, which visit every object.
 

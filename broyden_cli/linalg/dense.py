@@ -61,7 +61,7 @@ class Balanced:
 
 
 class SingularValues:
-    """Least squares by the singular value decomposition. Values under `cutoff` times the largest count as 0."""
+    """Least squares by singular values. Values under `cutoff` of the largest are dropped."""
 
     def __init__(self, matrix: np.ndarray, cutoff: float) -> None:
         try:

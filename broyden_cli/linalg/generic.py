@@ -79,7 +79,8 @@ class NormalEquations:
         rest = list(matrix.T)
         squares = [mp.fdot(column, column) for column in rest]
         noise = max(squares) * (mp.eps * NOISE) ** 2
-        self._basis, rows = [], []
+        self._basis = []
+        rows: list[list[Any]] = []
         while len(rows) < min(matrix.shape) and (largest := max(squares)) > noise:
             unit = rest[squares.index(largest)] / mp.sqrt(largest)
             row = [

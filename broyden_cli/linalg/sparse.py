@@ -65,7 +65,7 @@ class BandLU:
 
 
 class SparseLU:
-    """With a strong diagonal, as from a mesh, minimum degree on Aᵀ + A halves the fill of the usual ordering."""
+    """With a strong diagonal, as from a mesh, minimum degree on Aᵀ + A halves the usual fill."""
 
     condition = math.nan
 
@@ -97,7 +97,7 @@ class Augmented:
     """
 
     WITHOUT_PIVOTING = 1e-5
-    """The system is quasi-definite: above this α, relative to A, any order of elimination is stable enough."""
+    """The system is quasi-definite: above this α, relative to A, any order of elimination is stable."""
 
     SAFE_SHIFT = 1e-6
     """The part of b that A cannot reach puts noise of about eps/α² into x, which needs an α this large."""

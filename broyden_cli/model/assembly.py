@@ -1,4 +1,4 @@
-"""Puts the terms' derivatives together into a Jacobian, stored as its pattern suits: dense, banded or sparse."""
+"""Gathers the terms' derivatives into a Jacobian, stored as its pattern suits: dense, banded or sparse."""
 
 from __future__ import annotations
 

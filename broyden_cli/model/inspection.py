@@ -123,7 +123,7 @@ def has_exponentials(system: System) -> bool:
 
 
 def exponential_span(system: System, x: np.ndarray) -> float:
-    """How steep the steepest exponential is at x, in factors of e. Rounding hides what lies past ln(1/eps)."""
+    """The steepest exponential at x, in factors of e. Rounding hides what lies past ln(1/eps)."""
     values, widest = system.passes.evaluate(x), 0.0
     with np.errstate(all="ignore"):
         for number, group in enumerate(system.plan.groups):

@@ -120,8 +120,8 @@ class Lowering:
             for parts in (test.arguments[:count], test.arguments[count:])
         )
         inner = syntax.Conditional(rest, node.then, node.otherwise, node.at)
-        branches = (inner, node.otherwise) if test.function == "both" else (node.then, inner)
-        return syntax.Conditional(fixed, *branches, node.at)
+        then, otherwise = (inner, node.otherwise) if test.function == "both" else (node.then, inner)
+        return syntax.Conditional(fixed, then, otherwise, node.at)
 
     def _is_split(self, node: syntax.Conditional, domain: Domain) -> bool:
         """A condition on indices and parameters is settled now, so that it can guard an index."""
@@ -181,7 +181,7 @@ class Lowering:
         domain: Domain,
         head: Callable[[int], syntax.Node],
     ) -> bool:
-        """Combine parts from left to right. `head(k)` is the first k parts as one node, if they are constant."""
+        """Combine parts from left to right. `head(k)` is the first k as one node, if they are constant."""
         tokens, leaves, walkers = self._tokens, self._leaves, self._walkers
         token_mark, leaf_mark = len(tokens), len(leaves)
         varies = walkers[type(parts[0])](parts[0], domain)

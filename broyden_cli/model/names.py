@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Block:
-    """A scalar (empty `shape`) or an array stored row-major from `offset`, its indices starting at `first`."""
+    """A scalar (empty `shape`) or an array stored row-major from `offset`, indexed from `first`."""
 
     name: str
     offset: int

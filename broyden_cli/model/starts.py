@@ -69,7 +69,8 @@ def _inside(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The middle of two bounds. Otherwise 1, or a point clear of the one bound that excludes it."""
     has_lower, has_upper = finite(lower), finite(upper)
     low, high = np.where(has_lower, lower, 0), np.where(has_upper, upper, 0)
-    choices = [low / 2 + high / 2, 2 * low, high - np.maximum(abs(high), 1)]
+    with np.errstate(over="ignore"):
+        choices = [low / 2 + high / 2, 2 * low, high - np.maximum(abs(high), 1)]
     return np.select([has_lower & has_upper, has_lower & (low >= 1), has_upper & (high <= 1)], choices, 1)
 
 

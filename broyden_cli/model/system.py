@@ -36,7 +36,7 @@ class _Structure:
         return ChainedAssembly(plan) if plan.computed > plan.n + plan.m else DirectAssembly(plan)
 
     def suits(self, constants: Constants) -> bool:
-        """Whether the parameters that decide indices and ranges still have the values that it was built for."""
+        """Whether the parameters that decide indices and ranges have the values that it was built for."""
         old = self._basis
         return all(
             np.array_equal(old.values[name], constants.values[name]) for name in old.indexer.structural
@@ -110,7 +110,7 @@ class System:
         return other
 
     def in_arithmetic(self, arithmetic: Arithmetic) -> System:
-        """The same system in other numbers, with its decimal constants read afresh. Its layout must be dense."""
+        """The same system in other numbers, with its decimal constants read afresh. It must be dense."""
         other = copy.copy(self)
         other._bind(self._constants_in(arithmetic))
         return other

@@ -37,7 +37,7 @@ UNDEFINED_START = "The equations are undefined at the start, so the search began
 
 
 class Search:
-    """Runs the stages until one finds a root or the budget is spent. `history` is that of the stage in hand."""
+    """Runs the stages until one finds a root or the budget is spent. `history` is the current stage's."""
 
     def __init__(self, run: Run, restarts: int = MOST_RESTARTS, budget: float | None = None) -> None:
         self._run, self._restarts, self._budget = run, restarts, budget

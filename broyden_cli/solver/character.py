@@ -9,6 +9,7 @@ from broyden_cli.linalg.vectors import finite, norm, ratio
 from broyden_cli.solver.evidence import NEAR_ROUNDING, signs, within_rounding
 from broyden_cli.solver.linearised import Linearised
 from broyden_cli.solver.run import Run
+from broyden_cli.solver.trail import VANISHED
 from broyden_cli.steps.site import Point
 
 WALK = 0.02
@@ -24,22 +25,25 @@ ON_EDGE = "The root lies where a derivative is infinite or undefined, such as th
 
 
 def describe_root(
-    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, smooth: bool
+    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, peak: np.ndarray, smooth: bool
 ) -> tuple[str, ...]:
+    # A share of an unknown that has all but vanished would be no distance at all.
+    scale = np.where(linear.scale < peak * VANISHED, peak, linear.scale)
     spare = run.system.n - run.system.m
-    if spare > 0:
-        freedom = "1 degree of freedom is" if spare == 1 else f"{spare} degrees of freedom are"
-        return (f"The root is not isolated: with fewer equations than unknowns, at least {freedom} left.",)
-    if not smooth:
+    if not smooth and spare <= 0:
         return (ON_EDGE,)
+    if spare > 0 and linear.dependence() is None and not _bends(run, point, sizes, linear, scale):
+        freedom = "1 degree of freedom is" if spare == 1 else f"{spare} degrees of freedom are"
+        return (f"The root is not isolated: with fewer equations than unknowns, {freedom} left.",)
     direction = linear.weak_direction()
     if direction is not None:
-        walks = (_is_root_along(run, point, direction * (sign * WALK), linear) for sign in (1, -1))
+        move = direction * (WALK / ratio(direction, scale).max())
+        walks = (_is_root_along(run, point, move * sign, linear, scale) for sign in (1, -1))
         return (NOT_ISOLATED if any(walks) else MULTIPLE,)
-    return (MULTIPLE,) if _bends_more_than_it_slopes(run, point, sizes, linear) else ()
+    return (MULTIPLE,) if _bends(run, point, sizes, linear, scale) else ()
 
 
-def _is_root_along(run: Run, point: Point, move: np.ndarray, linear: Linearised) -> bool:
+def _is_root_along(run: Run, point: Point, move: np.ndarray, linear: Linearised, scale: np.ndarray) -> bool:
     """Step along the weak direction, correct across it, and see whether the residual returns to rounding."""
     there = run.evaluate(run.system.within_bounds(point.x + move))
     for _ in range(MOST_CORRECTIONS):
@@ -49,14 +53,14 @@ def _is_root_along(run: Run, point: Point, move: np.ndarray, linear: Linearised)
         if not norm(better.f * linear.rows) < norm(there.f * linear.rows) / 2:
             break
         there = better
-    if not there.defined or ratio(there.x - point.x, linear.scale).max() < WALK / 4:
+    if not there.defined or ratio(there.x - point.x, scale).max() < WALK / 4:
         return False
     return within_rounding(there, run.sizes(there.x), run.eps * NEAR_ROUNDING)
 
 
-def _bends_more_than_it_slopes(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:
-    """Equilibration makes a row such as that of (x − 1)² look healthy, however small its slope."""
-    move = linear.scale * signs(run.system.n, 4) * 1e-3
+def _bends(run: Run, point: Point, sizes: np.ndarray, linear: Linearised, scale: np.ndarray) -> bool:
+    """Whether F bends more than it slopes. Equilibration makes even the row of (x − 1)² look healthy."""
+    move = scale * signs(run.system.n, 4) * 1e-3
     change = abs(run.evaluate(run.system.within_bounds(point.x + move)).f - point.f)
     explained = magnitudes(linear.jacobian) @ abs(move) + sizes * (run.eps * NEAR_ROUNDING)
     return bool((change[finite(change)] > explained[finite(change)] * 10).any())

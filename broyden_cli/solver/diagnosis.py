@@ -93,7 +93,8 @@ def _worst_equations(run: Run, point: Point) -> Iterator[str]:
     worst = np.argsort(-shares, kind="stable")[:MOST_NAMED]
     for row in worst[shares[worst] > max(shares.max() * 1e-3, 1e-14)].tolist():
         share = f"{100 * min(shares[row], 1):.2g}".replace("1e+02", "100")
-        yield f"Not satisfied: {run.system.equation_label(row)} is off by {float(point.f[row]):.3g}, {share}% of its terms."
+        label, residual = run.system.equation_label(row), float(point.f[row])
+        yield f"Not satisfied: {label} is off by {residual:.3g}, {share}% of its terms."
 
 
 def advise(run: Run, status: Status, point: Point, method: str) -> Iterator[str]:

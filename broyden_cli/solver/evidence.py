@@ -72,6 +72,15 @@ def is_nearby(distance: np.ndarray, x: np.ndarray, peak: np.ndarray) -> bool:
     return bool((abs(distance) <= np.maximum(abs(x) * NEARBY, once * NEARBY**2)).all())
 
 
+def beyond_noise(peak: np.ndarray, error: np.ndarray, eps: Any) -> np.ndarray:
+    """The peaks, with a size for each unknown that has been nothing but rounding error all along.
+
+    Such is the current through a balanced bridge. It takes the size of the largest unknown.
+    """
+    largest, noise = max(peak.max(), 1), peak <= error * 100
+    return np.where(noise & (error <= largest * eps**0.75), largest, peak) if noise.any() else peak
+
+
 def is_far_out(x: np.ndarray, start: np.ndarray) -> bool:
     size = abs(start)
     return bool(

@@ -76,7 +76,11 @@ class Linearised:
 
     @property
     def has_lost_rank(self) -> bool:
-        return self.weak_direction() is not None and self.dependence() is not None
+        """Whether `shortest` is blind both to some change in x and to some change in F."""
+        (m, n), solve = self.balanced.shape, self._truncated.solve
+        in_x, in_f = signs(n, 3), signs(m, 5)
+        missed = in_x - solve(self.balanced @ in_x), in_f - self.balanced @ solve(in_f)
+        return all(abs(part).max() > 1e-2 for part in missed)
 
     def as_simple_root(self, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verdict | None:
         if self.balanced.shape[0] != self.balanced.shape[1]:

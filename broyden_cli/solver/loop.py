@@ -77,6 +77,10 @@ class Loop:
         site, stale = Site(run, self._frame, start), not self._usable
         verdict, status = judge.review(start, self._carried()), Status.MAX_ITERATIONS
         while not verdict and history.steps < self._recipe.max_iter and run.work < work_limit:
+            if not site.point.norm:
+                # The verdict has rejected this point, and no method has a direction where F is zero.
+                status = Status.STALLED
+                break
             fresh = stale
             try:
                 site = self._take_jacobian(site.point) if fresh else site
@@ -108,6 +112,7 @@ class Loop:
 
     def _take_jacobian(self, point: Point) -> Site:
         self._usable, self._gains = False, []
+        self._model.release()
         jacobian = self._source(point)
         self._frame = self._recipe.scaling(jacobian, point, self._frame)
         self._model.reset(self._frame.matrix(jacobian))
@@ -134,7 +139,12 @@ class Loop:
     def _keep_matrix(self, site: Site) -> None:
         if self._run.options.theory:
             inverse = Frame(*(None if factors is None else 1 / factors for factors in self._frame))
-            self._history.keep_matrix(inverse.matrix(self._model.as_matrix(site.f)))
+            try:
+                matrix = inverse.matrix(self._model.as_matrix(site.f))
+            except SingularMatrix:
+                # A singular H is the inverse of no B.
+                matrix = np.outer(site.f, site.point.x) * np.nan
+            self._history.keep_matrix(matrix)
 
 
 def _status_after(failure: Exception) -> Status:

@@ -136,7 +136,8 @@ _TABLE = (
     ),
     Method(
         "chord", "The first Jacobian throughout", "1 F, 1 solve",
-        "The start is very good", _plain(Frozen, max_iter=LINEAR_MAX_ITER), takes=("jacobian",), square_only=False,
+        "The start is very good", _plain(Frozen, max_iter=LINEAR_MAX_ITER),
+        takes=("jacobian",), square_only=False,
     ),
     Method(
         "shamanskii", "A fresh Jacobian every k steps", "between chord and newton",

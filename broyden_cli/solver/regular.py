@@ -15,7 +15,7 @@ import numpy as np
 from broyden_cli.linalg.matrices import SMALL, SingularMatrix
 from broyden_cli.linalg.vectors import ratio
 from broyden_cli.model.inspection import divisors, has_divisors
-from broyden_cli.solver.evidence import Verdict, is_nearby, signs, trusted_digits, typical
+from broyden_cli.solver.evidence import Verdict, beyond_noise, is_nearby, signs, trusted_digits, typical
 from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Point
@@ -56,6 +56,7 @@ def uncertainty(point: Point, sizes: np.ndarray, inverse: Inverse, eps: Any) -> 
 def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
     x, system = point.x, run.system
     error = uncertainty(point, sizes, inverse, run.eps)
+    peak = beyond_noise(peak, error, run.eps)
     if not is_nearby(error * ABOVE_NOISE / 10, x, peak):
         return None
     reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * ABOVE_NOISE)
@@ -114,7 +115,7 @@ def _recover(target: np.ndarray, first: np.ndarray, response: Inverse, probes: i
 
 
 def keeps_clear_of_holes(run: Run, x: np.ndarray, moved: np.ndarray) -> bool:
-    """A divisor that changes by a tenth between two points this close is about to vanish: a 0/0, not a root."""
+    """A divisor that changes by a tenth between points this close is about to vanish: a 0/0, not a root."""
     run.count_pass(3)
     run.count_pass(3)
     here = divisors(run.system, x)

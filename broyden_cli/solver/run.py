@@ -1,4 +1,4 @@
-"""One solve's access to its system: it counts every evaluation, keeps the best point, and watches the clock."""
+"""One solve's access to its system: it counts evaluations, keeps the best point, and watches the clock."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Run:
         self.residuals = self.jacobians = self.factorizations = self.iterations = 0
         self.work = self.matrix_work = 0.0
         self.provisional = False
-        """Set for a part of a system, whose answer is only a start for the whole and needs no full verdict."""
+        """Set for a part of a system, whose answer is only a start for the whole and needs no verdict."""
         self.peak: np.ndarray | None = None
         """The largest that each unknown was before this run. A warm start near zero shows nothing of that."""
         self.best: Point | None = None

@@ -53,5 +53,6 @@ def relative(jacobian: Matrix, point: Point, before: Frame) -> Frame:
     if before.columns is not None:
         columns = np.maximum(columns, before.columns)
     elif not columns.all():
-        columns = np.where(columns > 0, columns, by_terms(jacobian, point, before).columns)
+        suggested = by_terms(jacobian, point, before).to_step(columns * 0 + 1)
+        columns = np.where(columns > 0, columns, suggested)
     return Frame(reciprocal(magnitudes(jacobian) @ columns), columns)

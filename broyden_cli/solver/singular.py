@@ -14,6 +14,7 @@ from broyden_cli.solver.evidence import (
     Objection,
     Rejected,
     Verdict,
+    beyond_noise,
     is_nearby,
     plain_sizes,
     span_of,
@@ -42,27 +43,29 @@ def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verd
     linear = Linearised(run, finite_part(jacobian), typical(point.x, peak))
     if smooth and (verdict := linear.as_simple_root(point, sizes, peak)):
         return verdict
-    # An unknown that has been mere noise all along has no size of its own. The equations suggest one.
-    peak = np.maximum(peak, np.minimum(linear.columns, peak.max()) * (peak < peak.max() * run.eps**0.5))
+    # An unknown that has stayed next to zero has no size of its own. The equations suggest one.
+    error = regular.uncertainty(point, sizes, linear.shortest, run.eps)
+    tiny = peak < peak.max() * run.eps**0.5
+    peak = np.maximum(beyond_noise(peak, error, run.eps), np.minimum(linear.columns, peak.max()) * tiny)
     # Even a true root is no use so far out along a continuum that rounding leaves a large residual.
     if point.norm > run.eps**0.5 * norm(finite_part(run.sizes(system.start))) > 0:
         raise Rejected(Objection.LEFT_OVER)
     if max(system.m, system.n) <= SMALL and system.plan.terms <= MOST_TERMS:
-        best, error = _polished(run, point, sizes, linear, peak)
+        flat = linear.has_lost_rank or not is_nearby(error, point.x, peak)
+        best, error = _polished(run, point, sizes, peak, span_of(run, point.x) if flat else 0)
     else:
-        best, error = point, _error_in_doubles(run, point, sizes, linear, peak)
+        best = point
+        _check_in_doubles(run, point, sizes, linear, peak, error)
     digits = trusted_digits(best.x, error, peak, run.eps)
-    return Verdict(Status.CONVERGED, best, digits, describe_root(run, point, sizes, linear, smooth))
+    return Verdict(Status.CONVERGED, best, digits, describe_root(run, point, sizes, linear, peak, smooth))
 
 
 def _polished(
-    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, peak: np.ndarray
+    run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray, span: float
 ) -> tuple[Point, np.ndarray]:
     from broyden_cli.solver.polish import Polish
 
-    blur = regular.uncertainty(point, sizes, linear.shortest, run.eps)
-    flat = linear.has_lost_rank or not is_nearby(blur, point.x, peak)
-    x, error = Polish(run, point.x, peak, span_of(run, point.x) if flat else 0).root()
+    x, error = Polish(run, point.x, peak, span).root()
     if np.array_equal(x, point.x):
         return point, error
     best = run.evaluate(x)
@@ -71,11 +74,11 @@ def _polished(
     return (best, error) if best.defined else (point, error + abs(x - point.x))
 
 
-def _error_in_doubles(
-    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, peak: np.ndarray
-) -> np.ndarray:
+def _check_in_doubles(
+    run: Run, point: Point, sizes: np.ndarray, linear: Linearised, peak: np.ndarray, error: np.ndarray
+) -> None:
+    """For a system too large for high precision: refuse whatever rounding could be hiding."""
     x, system = point.x, run.system
-    error = regular.uncertainty(point, sizes, linear.shortest, run.eps)
     # A direction in which F hardly changes leaves x uncertain, but the point is a root all the same.
     firm = error
     if not is_nearby(error, x, peak):
@@ -94,7 +97,6 @@ def _error_in_doubles(
         raise Rejected(Objection.JUMP)
     if has_divisors(system) and not regular.keeps_clear_of_holes(run, x, x + firm * 10):
         raise Rejected(Objection.HOLE)
-    return error
 
 
 def _jumps_within(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:

@@ -12,7 +12,7 @@ from broyden_cli.linalg.vectors import finite, norm
 from broyden_cli.updates.base import Secant
 
 SHORTENINGS = (0.5,) * 4 + (0.25,) * 4 + (0.1,) * 10 + (1e-4,) * 8 + (1e-30,) * 9
-"""Successive cuts to a step that lands where F is undefined: gentle at first, to stay near a domain's edge."""
+"""Successive cuts to a step that lands where F is undefined: gentle at first, to stay near the edge."""
 TOWARDS_BOUND = 0.99
 """How far to go to a bound on which F is undefined, such as 0 for a logarithm."""
 

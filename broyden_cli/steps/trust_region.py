@@ -35,6 +35,8 @@ class _TrustRegion(ABC):
         self._first_radius, self._climbs = first_radius, climbs
         self._radius: Any = None
         self._poor_steps = 0
+        self._undefined = False
+        """Whether F was undefined at the last point tried."""
 
     @abstractmethod
     def _path(self, site: Site, model: Any) -> Path: ...
@@ -47,8 +49,8 @@ class _TrustRegion(ABC):
             self._radius *= 4
         if fresh:
             self._poor_steps = 0
-        path, defined = self._path(site, model), False
-        for tries in range(MOST_TRIALS):
+        path = self._path(site, model)
+        for _ in range(MOST_TRIALS):
             if not fresh and self._poor_steps >= POOR_STEPS_BEFORE_REFRESH:
                 raise NoStep
             p, whole = path(self._radius)
@@ -58,11 +60,12 @@ class _TrustRegion(ABC):
             try:
                 trial = site.attempt(p, 1 if whole else None)
             except NoStep:
-                raise NoStep(undefined=tries > 0 and not defined) from None
+                raise NoStep(self._undefined) from None
+            self._undefined = trial is None
             if trial is None:
                 self._radius = min(size / 4, norm(site.frame.from_step(site.point.x)) or size)
                 continue
-            defined, left = True, 0
+            left = 0
             if trial.length != 1 or not model.solves_exactly:
                 left = min(norm(site.f + model.apply(trial.s)) / site.norm, 10)
             predicted, actual = 1 - left**2, 1 - min(trial.site.norm / site.norm, 10) ** 2
@@ -78,7 +81,7 @@ class _TrustRegion(ABC):
             if not fresh and model.learns:
                 model.update(trial.secant()._replace(length=None))
                 path = self._path(site, model)
-        raise NoStep(undefined=not defined)
+        raise NoStep(self._undefined)
 
     def _resize(self, agreement: Any, actual: Any, size: Any, whole: bool, fresh: bool) -> None:
         self._poor_steps = self._poor_steps + 1 if agreement < POOR else 0

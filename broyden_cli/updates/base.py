@@ -47,6 +47,9 @@ class Approximation(ABC):
     def reset(self, matrix: Matrix) -> None:
         """Start again from B = matrix, which must not be changed."""
 
+    def release(self) -> None:  # noqa: B027
+        """Let go of anything large, since a `reset` comes next."""
+
     @abstractmethod
     def solve(self, f: np.ndarray) -> np.ndarray:
         """H f."""

@@ -28,7 +28,7 @@ class Correction:
         return (self.left @ w) @ self.right if self.rank else 0
 
     def make_room(self) -> bool:
-        """Call before working out the next pair, so that it fits what is kept. Returns whether anything went."""
+        """Call before working out the next pair, so that it fits what is kept. True if anything went."""
         if self.rank < self._memory:
             return False
         if self._when_full == "restart":

@@ -26,6 +26,10 @@ class _OnFactors(Approximation):
         self._correction = Correction(self._memory, self._when_full)
         self.factors = self.algebra.factor(matrix)
 
+    def release(self) -> None:
+        for name in ("_first", "_solved", "_correction", "_directions", "factors"):
+            vars(self).pop(name, None)
+
     def _h0(self, f: np.ndarray) -> np.ndarray:
         """H₀f. The last two answers are kept, so that a step and its update cost one solve together."""
         for known, answer in self._solved:

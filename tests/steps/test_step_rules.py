@@ -157,7 +157,7 @@ def test_the_ball_grows_while_the_model_is_right():
         trial = advance(rule, affine(), x, A)
         x = trial.site.point.x
         sizes.append(np.linalg.norm(trial.s))
-    assert sizes == pytest.approx([0.1, 0.2, 0.4])
+    assert sizes == pytest.approx([0.1, 1, 10])
 
 
 @pytest.mark.parametrize("rule", [Dogleg, LevenbergMarquardt])
