@@ -100,9 +100,8 @@ def main() -> None:
             sys.exit(f"the answers of broyden and the {name} loop differ by {apart:.1e}")
         ratio = seconds["broyden"] / seconds[name]
         target = f" (at most {TARGET}: {'met' if ratio <= TARGET else 'MISSED'})" if name == "plain" else ""
-        print(
-            f"broyden over the {name} Newton loop: {seconds['broyden']:.1f} / {seconds[name]:.1f} s = {ratio:.2f}{target}"
-        )
+        times = f"{seconds['broyden']:.1f} / {seconds[name]:.1f} s"
+        print(f"broyden over the {name} Newton loop: {times} = {ratio:.2f}{target}")
     sys.exit(0 if seconds["broyden"] <= TARGET * seconds["plain"] else 1)
 
 

@@ -14,7 +14,7 @@ from broyden_cli.report.json_format import SCHEMA, write_json
 from broyden_cli.report.numbers import significant
 from broyden_cli.report.records import solution_record
 from broyden_cli.report.selection import select
-from broyden_cli.report.sweep_rows import AXIS_DIGITS, Row, fold_table, point_table, series_of
+from broyden_cli.report.sweep_rows import AXIS_DIGITS, FEW_SERIES, Row, fold_table, point_table, series_of
 from broyden_cli.report.text import plural
 from broyden_cli.report.verdicts import size_in_words
 from broyden_cli.studies.sweep import Sweep
@@ -112,7 +112,7 @@ class SweepReport:
             ),
             *point_table(name, self.series, self.rows, all_rows),
         ]
-        if len(self._selection.blocks) > 2 and not self._show and len(self.series) > 4:
+        if len(self.series) > FEW_SERIES:
             hint = "Columns that do not fit are left out; --show picks them, and CSV has them all."
             document.append(Paragraph(hint, style="dim", tight=True))
         if folds := [row for row in self.rows if row.event is Event.FOLD]:

@@ -22,12 +22,13 @@ SHORT_ARRAY = 6
 """A longer array is shown by its least and greatest entries."""
 MOST_QUANTITIES = 12
 """Unless the user chose them. No page or picture has room for more."""
+FEW_SERIES = 4
+"""So many fit in 80 columns."""
 VALUE_WIDTH, AXIS_DIGITS, FOLD_DIGITS = 9, 7, 10
 LONGEST_HEADER = 14
 
 # The order in which columns give way on a narrow page, last to go first. Further quantities go before these.
 _FIRST_VALUES, _JACOBIANS, _RESIDUAL, _EVALUATIONS = range(1, 5)
-_FEW = 4
 
 
 class Series(NamedTuple):
@@ -107,7 +108,7 @@ def _value_columns(
         Column(
             clip(one.label, LONGEST_HEADER),
             ["" if row.numbers is None else spell(row.numbers[index]) for row in rows],
-            expendable=0 if index < 2 else _FIRST_VALUES if index < _FEW else _EVALUATIONS + index,
+            expendable=0 if index < 2 else _FIRST_VALUES if index < FEW_SERIES else _EVALUATIONS + index,
         )
         for index, one in enumerate(series)
     ]

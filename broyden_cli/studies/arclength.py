@@ -28,6 +28,8 @@ STEEP, STEEPENING = 1e-5, 0.4
 """A branch whose climb is below the first, and keeps falling for this length, has an asymptote."""
 CROWDED = 1e-2
 """Points closer than this share of the longest step, as they get near a corner, are not all reported."""
+UNREPORTED = 1 / 16
+"""What such a point takes from the budget, so that a branch cannot creep for ever unseen."""
 
 
 def trace(system: System, axis: Axis, corrector: Corrector, max_points: int | None = None) -> Points:
@@ -66,7 +68,7 @@ def _starts(system: System, axis: Axis) -> Iterator[float]:
 
 
 class _Branch:
-    def __init__(self, curve: Curve, budget: int) -> None:
+    def __init__(self, curve: Curve, budget: float) -> None:
         self._curve, self._budget, self._name = curve, budget, curve.axis.name
         self._event: Event | None = None
         """For the next point that is reported."""
@@ -108,11 +110,11 @@ class _Branch:
         node = shown = start.node
         heading, steepening, held = np.sign(node.tangent[-1]), 0.0, None
         while True:
-            step = stepper.advance(node) if self._budget else None
+            step = stepper.advance(node) if self._budget > 0 else None
             if not isinstance(step, Step):
                 ending = self._ending(node, step)
                 break
-            self._budget -= 1
+
             closes = node is not start.node and passes(curve, chart, node, step.node, start.node)
             step = start if closes else step
             climb, before = chart.climb(step.node), chart.climb(node)
@@ -127,6 +129,7 @@ class _Branch:
             point = self._point(step) if stands_out or self._event else None
             if turns:
                 yield self._fold(node if step.corner else locate_fold(curve, chart, node, step.node))
+            self._budget -= 1 if point else UNREPORTED
             node, held = step.node, step
             chart.include(node)
             if point:
@@ -139,7 +142,7 @@ class _Branch:
                 message = f"The unknowns grow while {self._name} settles, near {curve.value(node):.6g}."
                 ending = Ending(End.ASYMPTOTE, f"The branch seems to run off to infinity. {message}")
                 break
-        if held:
+        if held and ending.reason is not End.BUDGET:
             yield self._point(held)
         return ending
 
@@ -158,7 +161,7 @@ class _Branch:
     def _ending(self, node: Node, limit: Limit | None) -> Ending:
         value = self._curve.value(node)
         place = f"{self._name} = {value:.7g}"
-        if not self._budget:
+        if self._budget <= 0:
             return Ending(End.BUDGET, f"The branch goes on beyond {place}; --max-points allows more.")
         if limit is None:
             return self._stuck(value)

@@ -45,7 +45,7 @@ SHIFT = 1e-11
 GOOD_ENOUGH = 1e-6
 """Rounding may stop the corrector short of its tolerance. This close to the curve, the point still serves."""
 
-_PROJECTION = Recipe(partial(ProductForm, memory=30), jacobian=jacobians.identity, max_iter=30, patience=2)
+_PROJECTION = Recipe(partial(ProductForm, memory=30), jacobian=jacobians.identity, max_iter=30, patience=3)
 
 
 class Node(NamedTuple):

@@ -18,7 +18,7 @@ from broyden_cli.studies.sweep_corrector import Corrector
 from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
 from broyden_cli.studies.sweep_steps import march
 
-_INTERRUPTED = Ending(End.INTERRUPTED, "Interrupted before the end.")
+_INTERRUPTED = Ending(End.INTERRUPTED, "The sweep was stopped before its end.")
 _OUT_OF_TIME = Ending(End.TIME_LIMIT, "The time ran out before the end; --time-limit allows more.")
 _ONLY_FOR_SOLVE = ("digits", "theory", "certify")
 

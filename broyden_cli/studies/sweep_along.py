@@ -35,6 +35,8 @@ MEETING, MEETING_GAP = 1e-2, 1e-6
 """Two walks that end this close, as shares of an unknown's size and of the interval, are on one branch."""
 MOST_STEPS = 2000
 """Within one interval. Only a solution that oscillates far faster than the points are spaced needs more."""
+FIRST_STEP = 1 / 16
+"""Of the interval. Nothing is known of a new branch, and a long first step could land on another unseen."""
 CUT, GROWTH = 4, 2
 RESTARTS_AFTER_A_BRANCH = 30
 """For the first point past a branch's end. A whole search would take seconds to give up."""
@@ -104,6 +106,8 @@ class Walk:
         smallest = max(abs(target - t) * SMALLEST_STEP, 4 * math.ulp(max(abs(t), abs(target))))
         fine, size, grow = abs(target - t) * FINE, self._sizes(x), True
         beyond: tuple[float, np.ndarray] | None = None
+        if len(self.path) == 1 and target != t:
+            self._step = abs(target - t) * FIRST_STEP
         for _ in range(MOST_STEPS):
             t, x = self.path.last
             whole = in_one_step or abs(target - t) <= self._step * 1.5

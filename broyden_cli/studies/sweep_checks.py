@@ -27,8 +27,6 @@ def check_parameter(system: System, name: str) -> None:
             f"--over needs a single number, but `{name}` is an array", parameter.source.locate(), fix
         )
     moving = _dependents(problem, name)
-    if not moving & system.constants.indexer.structural:
-        return
     for root, source in _expressions(problem):
         for node in _indices(root):
             if used := moving & names_in(node):

@@ -37,8 +37,6 @@ MOST_ITERATIONS, PATIENCE = 60, 4
 """From a good prediction the residual falls at once. If it does not, a smaller step is the cheaper cure."""
 NOISY_STEP = 1e-13
 """Over a step this small a share of x, the change in F is mostly rounding."""
-BLURRED_ZERO = 1e-9
-"""The size, as a share of the largest unknown, of one that has never been more than rounding noise."""
 FEW_RESTARTS, BRIEF_WORK, BRIEF_STEPS = 6, 3e5, 20
 """A brief search, in `auto`'s units of work or in Newton steps: most points of a stretch without roots."""
 NEVER_CARRY = ("newton", "lm")
@@ -66,6 +64,7 @@ class Corrector:
         """Since the carried Jacobian was fresh."""
         self._factoring_work = 0.0
         self._peak: np.ndarray | None = None
+        self._root: np.ndarray | None = None
         self._total, self._billed = np.zeros(4, int), np.zeros(4, int)
 
     @property
@@ -106,15 +105,15 @@ class Corrector:
     def correct(self, system: System, guess: np.ndarray) -> Outcome:
         """Iterate from the guess with the Jacobian in hand."""
         carried, self._carried = self._carried, None
-        with self.run(system) as run:
+        with self.run(self._warm(system)) as run:
             outcome = _follow(run, self._recipe(run), guess, carried)
         if outcome.verdict:
-            self._keep(outcome, run, carried is None)
+            self._keep(outcome, run)
         return outcome
 
     def confirm(self, system: System, x: np.ndarray, exact: Carried) -> Outcome:
         """The verdict on a point that is all but converged, and whose Jacobian is known."""
-        with self.run(system) as run:
+        with self.run(self._warm(system)) as run:
             return _follow(run, Recipe(type(exact.model), Dogleg, patience=PATIENCE), x, exact)
 
     def search(self, system: System, guess: np.ndarray, restarts: int | None = None) -> Outcome:
@@ -164,9 +163,12 @@ class Corrector:
 
     def _remember(self, x: np.ndarray, system: System) -> None:
         """Note the sizes by which the verdict will judge unknowns that pass through zero, or fade to it."""
-        peak = np.maximum(abs(x), abs(system.start) if self._peak is None else self._peak)
-        blurred = (system.start == 0) & (peak > 0)
-        self._peak = np.where(blurred, np.maximum(peak, BLURRED_ZERO * peak.max()), peak)
+        self._root = x
+        self._peak = np.maximum(abs(x), abs(system.start) if self._peak is None else self._peak)
+
+    def _warm(self, system: System) -> System:
+        """The verdict distrusts what lies far from the start. Along a branch that is the last root."""
+        return system if self._root is None else system.started_at(self._root)
 
     def _recipe(self, run: Run) -> Recipe:
         system, limit = run.system, self._options.max_iter
@@ -187,7 +189,7 @@ class Corrector:
             )
         return recipe if limit is None else recipe._replace(max_iter=limit)
 
-    def _keep(self, outcome: Outcome, run: Run, was_fresh: bool) -> None:
+    def _keep(self, outcome: Outcome, run: Run) -> None:
         """Carry the Jacobian on, until a point takes more steps than the average since it was fresh.
 
         That average includes the Jacobian's own price, so it is least at just that moment.
@@ -195,12 +197,14 @@ class Corrector:
         carried, steps, system = outcome.carried, outcome.history.steps, run.system
         if self.method in NEVER_CARRY or system.m > system.n or carried is None:
             return
-        if was_fresh or run.jacobians:
+        fresh = any(row.fresh_jacobian for row in outcome.history.rows)
+        if fresh:
             self._solves = self._steps = 0
         self._solves, self._steps = self._solves + 1, self._steps + steps
         if self.method == "auto" and isinstance(carried.model, GoodLimited):
             price = system.n / 2 if system.n <= SMALL else 1 + carried.model.factors.cost
-            if steps > (self._steps + price) / self._solves + 1:
+            # A verdict that needed a Jacobian of its own found the carried one too worn to use.
+            if steps > (self._steps + price) / self._solves + 1 or (run.jacobians and not fresh):
                 return
         self._carried = carried
 
