@@ -113,7 +113,7 @@ class Augmented:
         m, safe = len(b), self.SAFE_SHIFT * self._size
         self._factor(max(math.sqrt(damping), self._least))
         x = self._damped(b)
-        if damping < self._least**2:
+        if math.sqrt(damping) < self._least:
             left = b - self._matrix @ x
             if self._least < safe and np.linalg.norm(left) > 1e-3 * np.linalg.norm(b):
                 self._least = safe

@@ -7,7 +7,7 @@ import numpy as np
 from broyden_cli.linalg.matrices import magnitudes
 from broyden_cli.linalg.vectors import finite, norm, ratio
 from broyden_cli.solver.evidence import NEAR_ROUNDING, signs, within_rounding
-from broyden_cli.solver.linearised import Linearised
+from broyden_cli.solver.linearised import WEAK, Linearised
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.trail import VANISHED
 from broyden_cli.steps.site import Point
@@ -40,7 +40,10 @@ def describe_root(
         move = direction * (WALK / ratio(direction, scale).max())
         walks = (_is_root_along(run, point, move * sign, linear, scale) for sign in (1, -1))
         return (NOT_ISOLATED if any(walks) else MULTIPLE,)
-    return (MULTIPLE,) if _bends(run, point, sizes, linear, scale) else ()
+    # Equilibration also hides an unknown whose every slope has faded, so such unknowns are moved alone.
+    faint = linear.columns * WEAK > peak
+    bent = faint.any() and _bends(run, point, sizes, linear, peak * faint)
+    return (MULTIPLE,) if bent or _bends(run, point, sizes, linear, scale) else ()
 
 
 def _is_root_along(run: Run, point: Point, move: np.ndarray, linear: Linearised, scale: np.ndarray) -> bool:

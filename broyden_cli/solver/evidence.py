@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from broyden_cli.linalg.matrices import finite_part
 from broyden_cli.linalg.vectors import log, ratio, scatter
 from broyden_cli.model.inspection import exponential_span, has_exponentials
 from broyden_cli.solver.result import Status
@@ -94,15 +95,13 @@ def is_far_below_start(run: Run, f: np.ndarray) -> bool:
     return bool(((abs(f) <= sizes * run.eps**0.5) | ~(sizes > 0)).all())
 
 
-def plain_sizes(run: Run) -> np.ndarray:
-    """Each equation's size where no unknown inflates it: the less of those at the start and at zero.
+def plain_sizes(run: Run) -> list[np.ndarray]:
+    """The equations' sizes where no unknown inflates them: at the start, and at zero; 0 where undefined.
 
     Far out, large terms cancel and swamp a constant that no x can cancel. It still shows at these points.
-    An equation that vanishes or is undefined at both has an infinite size, which is no constraint.
     """
     start = run.system.start
-    at_start, at_zero = (np.where(sizes > 0, sizes, np.inf) for sizes in map(run.sizes, (start, start * 0)))
-    return np.minimum(at_start, at_zero)
+    return [finite_part(run.sizes(x)) for x in (start, start * 0)]
 
 
 def span_of(run: Run, x: np.ndarray) -> float:

@@ -18,9 +18,10 @@ from broyden_cli.linalg.matrices import (
     to_dense,
 )
 from broyden_cli.linalg.vectors import finite, norm, ratio
-from broyden_cli.solver.evidence import Verdict, trusted_digits, typical
+from broyden_cli.solver.evidence import Verdict, beyond_noise, trusted_digits, typical
 from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
+from broyden_cli.solver.trail import VANISHED
 from broyden_cli.steps.site import Frame, Point, Site
 
 NOISE = 100
@@ -47,8 +48,9 @@ def check_minimum(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -
         return None
     blocked = Site(run, Frame(), point).blocked(jacobian.T @ f)
     free = np.ones(system.n, bool) if blocked is None else ~blocked
-    scale = typical(x, peak)
     effect = column_maxima(magnitudes(jacobian), np.ones(system.m)) / point.norm
+    peak = beyond_noise(peak, reciprocal(effect) * run.eps, run.eps)
+    scale = np.maximum(typical(x, peak), peak * VANISHED * 100)
     # An unknown with no first-order effect is measured by its size, and left to the curvature.
     units = np.minimum(reciprocal(effect) + scale * (effect == 0), scale * 10) * free
     balanced = scaled(jacobian, np.ones(system.m) / point.norm, units)
@@ -92,7 +94,9 @@ def _second_order(
     if not finite(hessian).all():
         return None
     curvatures, directions = np.linalg.eigh(((hessian + hessian.T) / 2).astype(float))
-    firm = curvatures > max(FLAT * curvatures.max(), FLAT**2)
+    # On a plateau the curvature is positive too, but it adds up to no rise that rounding would let us see.
+    reaches = FAR / (abs(directions) * (units / scale)[free, None].astype(float)).max(axis=0)
+    firm = (curvatures > FLAT * curvatures.max()) & (curvatures * reaches**2 > noise * NOISE)
     slopes = gradient @ directions
     if (slopes[firm] ** 2 / curvatures[firm]).sum() > noise:
         return None
@@ -129,7 +133,7 @@ def _look_along(
         rises = []
         for length in (FAR, -FAR, FAR / 300, -FAR / 300):
             there = run.evaluate(run.system.within_bounds(point.x + move * length))
-            rises.append((there.norm / point.norm) ** 2 - 1 if there.defined else np.inf)
+            rises.append(min(there.norm / point.norm, 10) ** 2 - 1 if there.defined else np.inf)
         if min(rises) < -noise:
             return None
         alone = (shares > shares.max() * 1e-3).sum() == 1

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from broyden_cli.linalg.matrices import finite_part, reciprocal
+from broyden_cli.linalg.factorize import factor
+from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
 from broyden_cli.model.blurring import blurred
 from broyden_cli.model.inspection import divisors, has_divisors
 from broyden_cli.model.precise import with_digits
 from broyden_cli.solver.evidence import (
     AT_ROUNDING,
+    FAR_OUT,
     NEAR_ROUNDING,
     NEARBY,
     Objection,
@@ -25,6 +27,7 @@ from broyden_cli.solver.evidence import (
     is_far_below_start,
     is_nearby,
     plain_sizes,
+    signs,
     typical,
 )
 from broyden_cli.solver.linearised import Linearised
@@ -41,6 +44,8 @@ LONGER, SHORTER = (1, 2, 3, 4, 6), (0.5, 0.49999, 1 / 3, 0.25)
 """Newton's step is k times too short for a k-fold root, and twice too long for the edge of a sqrt."""
 FULLY_POLISHED = 8
 """Up to this many unknowns, polishing goes on until every digit of the answer is right."""
+LARGEST_EXACT_SOLVE = 60
+"""Up to this many unknowns, linear algebra in high precision takes well under a second."""
 WIDEST_SPAN = 750
 """Exponentials are followed over this many factors of e, a little more than doubles can hold."""
 
@@ -67,7 +72,8 @@ class Polish:
         self._sizes = self._sizes_at(x)
         self._rows = reciprocal(self._sizes)
         self._first = self._state(x)
-        self._ceiling = np.maximum(plain_sizes(run) * run.eps**0.75, self._sizes * (self._eps * 1e6))
+        plain = np.minimum(*(np.where(sizes > 0, sizes, np.inf) for sizes in plain_sizes(run)))
+        self._ceiling = np.maximum(plain * run.eps**0.75, self._sizes * (self._eps * 1e6))
 
     def root(self) -> tuple[np.ndarray, np.ndarray]:
         """The polished point and its error, in working precision. Raises `Rejected` if there is no root."""
@@ -78,7 +84,39 @@ class Polish:
         if self._beyond_reach and linear.has_lost_rank:
             raise Rejected(Objection.FLAT)
         if self._is_exact(first):
+            self._refuse_hole(first.x, first.x * 0)
             return self._as_working(first.x, first.x * 0)
+        try:
+            return self._with_steps_in_doubles(linear)
+        except Rejected:
+            small = self._system.m == self._system.n <= LARGEST_EXACT_SOLVE
+            if small and linear.weak_direction() is not None and (root := self._with_exact_steps()):
+                return root
+            raise
+
+    def _with_exact_steps(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """A root can be simple, yet too ill-conditioned for doubles to solve for a step, as with Hilbert's
+        matrix. Newton's method wholly in high precision then converges quadratically."""
+        state, before = self._first, math.inf
+        for _ in range(MOST_SLOW_STEPS):
+            matrix = scaled(self._jacobian(state.x), self._rows, self._scale)
+            self._run.count_factorization(matrix, 500 * len(state.x))
+            try:
+                step = factor(matrix).solve(state.f * self._rows) * self._scale
+            except SingularMatrix:
+                return None
+            length = abs(step).max() / self._scale.max()
+            state = self._state(self._system.within_bounds(state.x - step))
+            if not (length < min(before / 3, FAR_OUT) and finite(state.merit)):
+                return None
+            if length < min(before * FAST, self._run.eps**1.5) and state.merit < self._eps**0.5:
+                self._refuse_hole(state.x, step)
+                return self._as_working(state.x, abs(step)) if self._is_low(state) else None
+            before = length
+        return None
+
+    def _with_steps_in_doubles(self, linear: Linearised) -> tuple[np.ndarray, np.ndarray]:
+        first = self._first
         step = linear.shortest(first.f)
         if is_nearby(step, first.x, self._peak):
             last, error = self._converge(step, linear.has_lost_rank)
@@ -181,7 +219,7 @@ class Polish:
         return True
 
     def _refuse_hole(self, x: np.ndarray, remaining: np.ndarray) -> None:
-        """Towards a 0/0, some divisor shrinks along with the distance that remains.
+        """Towards a 0/0, some divisor shrinks along with the distance that remains, or is lost in rounding.
 
         An unknown that is no larger than that distance is heading for zero, so zero must do as well.
         """
@@ -193,7 +231,8 @@ class Polish:
         if has_divisors(self._system):
             self._count(6)
             here = divisors(self._system, x)
-            change = ratio(divisors(self._system, x - remaining) - here, abs(here))
+            moved = x - remaining + x * signs(len(x), 6) * self._run.eps
+            change = ratio(divisors(self._system, moved) - here, abs(here))
             if (change[change == change] > 0.1).any():
                 raise Rejected(Objection.HOLE)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from broyden_cli.linalg.matrices import SMALL, finite_part, is_finite
-from broyden_cli.linalg.vectors import finite, log, norm
+from broyden_cli.linalg.vectors import log, norm
 from broyden_cli.model.inspection import has_divisors, has_jumps, underflows
 from broyden_cli.solver import regular
 from broyden_cli.solver.character import describe_root
@@ -17,6 +17,7 @@ from broyden_cli.solver.evidence import (
     beyond_noise,
     is_nearby,
     plain_sizes,
+    signs,
     span_of,
     trusted_digits,
     typical,
@@ -89,14 +90,23 @@ def _check_in_doubles(
     if unseen and (underflows(system, x) or span_of(run, x) > -log(run.eps)):
         raise Rejected(Objection.FLAT)
     if (weights := linear.dependence()) is not None:
-        plain = plain_sizes(run)
-        known = finite(plain)
-        if weights[known] @ (abs(point.f) + sizes * run.eps)[known] > weights[known] @ plain[known] * VISIBLE:
+        hidden = weights @ (abs(point.f) + sizes * run.eps)
+        if any(0 < weights @ plain * VISIBLE < hidden for plain in plain_sizes(run)):
             raise Rejected(Objection.LEFT_OVER)
+    if _has_false_slopes(run, point, sizes, linear):
+        raise Rejected(Objection.LEFT_OVER)
     if has_jumps(system) and _jumps_within(run, point, sizes, linear):
         raise Rejected(Objection.JUMP)
     if has_divisors(system) and not regular.keeps_clear_of_holes(run, x, x + firm * 10):
         raise Rejected(Objection.HOLE)
+
+
+def _has_false_slopes(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:
+    """A sine whose argument has no digits left has a huge size, from a slope that no move of x bears out."""
+    move = point.x * signs(len(point.x), 6) * run.eps**0.6
+    promised = abs(linear.jacobian @ move)
+    seen = np.maximum(*(abs(run.evaluate(point.x + way, probe=True).f - point.f) for way in (move, -move)))
+    return bool(((promised > sizes * (run.eps * NEAR_ROUNDING)) & (seen < promised / 100)).any())
 
 
 def _jumps_within(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:
