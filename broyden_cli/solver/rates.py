@@ -60,7 +60,12 @@ def rate_of(
     full = len(list(takewhile(lambda row: not row.shortened, reversed(steps[: usable - 1]))))
     rate = _classify(gains, _period([row.fresh_jacobian for row in steps]), full)
     # A crawl that ends in a leap was not the way in which the run converged.
-    return Rate() if rate.order == 1 and landing > 1 + 2 * max(gains[-RAGGED_STEPS:]) else rate
+    if rate.order == 1 and landing > 1 + 2 * max(gains[-RAGGED_STEPS:]):
+        return Rate()
+    # What is left of a slow run's error bends its last gains. The steps shrink by the true factor.
+    if rate.kind == "linear" and trajectory and (by_steps := rate_of(rows, (), root, floor, False)).factor:
+        return by_steps
+    return rate
 
 
 def _period(fresh: list[bool]) -> int | None:

@@ -12,6 +12,7 @@ import numpy as np
 from broyden_cli.extras import require
 from broyden_cli.linalg.matrices import SMALL
 from broyden_cli.linalg.vectors import finite
+from broyden_cli.model.arithmetic import DOUBLES, Arithmetic
 from broyden_cli.model.system import System
 from broyden_cli.solver.result import Certificate, Result
 
@@ -19,7 +20,7 @@ DOUBLE_DIGITS = 16
 GUARD_BITS = 200
 """Beyond the answer's own precision, so that cancellation in F leaves the radius to the answer's error."""
 MOST_WORK = 20_000_000
-"""Operations on balls in one Jacobian. This many take some ten seconds."""
+"""Operations on balls in one Jacobian. This many take about half a minute."""
 WORK_OF_A_TERM = 30
 NEXT_TO_NOTHING = "1e-300"
 """The least radius in doubles. With more digits it is only the second guess for an unknown that is zero."""
@@ -89,17 +90,23 @@ def _certificate(enclosed: System, point: np.ndarray, digits: int | None) -> Cer
         except NotProved as failure:
             reasons.append(str(failure))
         else:
-            rounded = np.array([_rounded_up(radius, point) for radius in radii], point.dtype)
+            rounded = _arithmetic_of(digits).array([_rounded_up(radius) for radius in radii])
             if finite(rounded).all():
                 return Certificate(rounded)
             reasons.append("the root is too far from the answer for doubles to give the distance")
     return Certificate(reason=reasons[0])
 
 
-def _rounded_up(radius: Any, like: np.ndarray) -> Any:
-    """Two digits, in the answer's kind of number. That adds a tenth at most, well within the margin."""
+def _arithmetic_of(digits: int | None) -> Arithmetic:
+    if digits is None:
+        return DOUBLES
+    from broyden_cli.model.precise import with_digits
+
+    return with_digits(digits)
+
+
+def _rounded_up(radius: Any) -> str:
+    """Two digits. That adds a tenth at most, which is well within the proof's margin."""
     bound = radius.upper()
     exponent = int((bound.log() / math.log(10)).mid().floor().unique_fmpz()) - 1
-    leading = math.ceil(float(bound / type(bound)(10) ** exponent))
-    kind = type(like[0]) if like.dtype == object else float
-    return kind(f"{leading}e{exponent}")
+    return f"{math.ceil(float(bound / type(bound)(10) ** exponent))}e{exponent}"

@@ -50,11 +50,14 @@ class NotProved(Exception):
 
 def prove(system: System, x: np.ndarray, least: np.ndarray) -> np.ndarray:
     """Radii, none below `least`, of a box round x with exactly one root, which is within the bounds."""
-    _slopes_over(system, x, least)
+    slopes = _slopes_over(system, x, least)
     residual = system.residual(x)
     inverse = _approximate_inverse(system.jacobian(x))
     correction = -(inverse * _column(residual))
     identity = _identity(len(x))
+    # Said now, since the box that a singular Jacobian calls for would run into obstacles far away.
+    if not _may_contract(identity - inverse * slopes):
+        raise NotProved(SINGULAR)
     reach = correction.entries()
     radii = least
     for _ in range(MOST_INFLATIONS):
@@ -65,10 +68,14 @@ def prove(system: System, x: np.ndarray, least: np.ndarray) -> np.ndarray:
         if all(abs(offset) * MARGIN < radius for offset, radius in zip(reach, radii, strict=True)):
             _check_bounds(system, x, correction, contraction, reach, all(map(arb.is_zero, residual)))
             return radii
-        # No wider box can do better once a diagonal entry is this uncertain.
-        if not all(abs(contraction[k, k]) < 1 for k in range(len(x))):
+        if not _may_contract(contraction):
             break
     raise NotProved(SINGULAR)
+
+
+def _may_contract(contraction: arb_mat) -> bool:
+    """Once a diagonal entry of I − Y J(X) reaches 1, neither this box nor a wider one can hold K."""
+    return all(abs(contraction[k, k]) < 1 for k in range(contraction.nrows()))
 
 
 def _offsets(radii: np.ndarray) -> np.ndarray:

@@ -24,8 +24,8 @@ LOW_RIDGE = 10
 """Between two answers for one root, the residual is at most this many times theirs."""
 NOISE = 1e-12
 """An unknown below this share of the region may be a zero with rounding noise on it."""
-PROBES, ABOUT = (1e-2, 1e-5), 30
-"""A root is not isolated if there are others at both of these relative distances, to within this factor."""
+PROBES, ABOUT = (1e-9, 1e-5, 1e-2), 30
+"""A root is not isolated if there are others at all of these relative distances, to within this factor."""
 SAMPLES = 5
 """Points that are kept of a continuum."""
 TIED_DIGITS = 9
@@ -65,8 +65,8 @@ class Catalogue:
         root = Root(x, norm(system.residual(x)), verdict.digits, notes=notes)
         if self._merge(root, self.isolated):
             return False
-        # The verdict's own test is quick, and may mistake a continuum for a multiple root or the reverse.
-        if not notes or not ((self.on_continuum and not seems_isolated) or self._has_neighbours(x)):
+        # The verdict's own test is quick, and may take a continuum for an isolated root or the reverse.
+        if not ((self.on_continuum and not seems_isolated) or self._has_neighbours(x)):
             self.isolated.append(root)
             return True
         self.on_continuum += 1
@@ -91,7 +91,9 @@ class Catalogue:
 
         def stays_away(distance: float, move: np.ndarray) -> bool:
             found = self._settle(x + move * distance)
-            return found is not None and 1 / ABOUT < ratio(found - x, scale).max() / distance < ABOUT
+            if found is None or ratio(found - x, scale).max() < distance / ABOUT:
+                return False
+            return bool((abs(found - x) <= (scale + self._width) * distance * ABOUT).all())
 
         return all(any(stays_away(distance, move) for move in moves) for distance in PROBES)
 
