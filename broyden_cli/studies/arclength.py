@@ -28,8 +28,10 @@ STEEP, STEEPENING = 1e-5, 0.4
 """A branch whose climb is below the first, and keeps falling for this length, has an asymptote."""
 CROWDED = 1e-2
 """Points closer than this share of the longest step, as they get near a corner, are not all reported."""
-UNREPORTED = 1 / 16
-"""What such a point takes from the budget, so that a branch cannot creep for ever unseen."""
+MOST_CROWDED = 60
+"""So many in a row mean that the branch only creeps. Halving into a corner and out again takes fewer."""
+
+_CLOSED = Ending(End.CLOSED_LOOP, "The branch is a closed loop, and is back at its start.")
 
 
 def trace(system: System, axis: Axis, corrector: Corrector, max_points: int | None = None) -> Points:
@@ -67,8 +69,29 @@ def _starts(system: System, axis: Axis) -> Iterator[float]:
     yield from others
 
 
+class _Trend:
+    """Watches the parameter along one leg: whether it turns back, or ceases to move."""
+
+    def __init__(self, chart: Chart, start: Node) -> None:
+        self._chart, self._heading, self._steepening = chart, np.sign(start.tangent[-1]), 0.0
+
+    def turns(self, node: Node, following: Node) -> bool:
+        """Call with every step in turn. True if there is a fold in it."""
+        chart = self._chart
+        climb, length = chart.climb(following) * self._heading, chart.length(following.z - node.z)
+        steeper = 0 < climb < min(STEEP, abs(chart.climb(node)) * (1 - length / 2))
+        self._steepening = self._steepening + length if steeper else 0.0
+        if climb < -LEVEL:
+            self._heading = -self._heading
+        return bool(climb < -LEVEL)
+
+    @property
+    def has_asymptote(self) -> bool:
+        return self._steepening >= STEEPENING
+
+
 class _Branch:
-    def __init__(self, curve: Curve, budget: float) -> None:
+    def __init__(self, curve: Curve, budget: int) -> None:
         self._curve, self._budget, self._name = curve, budget, curve.axis.name
         self._event: Event | None = None
         """For the next point that is reported."""
@@ -106,48 +129,46 @@ class _Branch:
         return Stepper(self._curve, Chart(self._curve, start.node)).advance(start.node) is not None
 
     def _leg(self, chart: Chart, start: Step) -> Points:
-        curve, stepper = self._curve, Stepper(self._curve, chart)
+        """From the start, one way, until something ends it."""
+        curve, stepper, trend = self._curve, Stepper(self._curve, chart), _Trend(chart, start.node)
         node = shown = start.node
-        heading, steepening, held = np.sign(node.tangent[-1]), 0.0, None
-        while True:
-            step = stepper.advance(node) if self._budget > 0 else None
+        held, crowded, ending = None, 0, None
+        while ending is None:
+            if self._budget <= 0:
+                return Ending(
+                    End.BUDGET, f"The branch goes on beyond {self._place(node)}; --max-points allows more."
+                )
+            step = stepper.advance(node) if crowded < MOST_CROWDED else stepper.give_up(node)
             if not isinstance(step, Step):
-                ending = self._ending(node, step)
-                break
-
-            closes = node is not start.node and passes(curve, chart, node, step.node, start.node)
-            step = start if closes else step
-            climb, before = chart.climb(step.node), chart.climb(node)
-            turns = climb * heading < -LEVEL
-            heading = -heading if turns else heading
-            length = chart.length(step.node.z - node.z)
-            steeper = 0 < climb * heading < min(STEEP, abs(before) * (1 - length / 2))
-            steepening = steepening + length if steeper else 0.0
+                yield from [self._point(held)] if held else []
+                return self._stuck(curve.value(node)) if step is None else self._at_limit(node, step)
+            if node is not start.node and passes(curve, chart, node, step.node, start.node):
+                step, ending = start, _CLOSED
+            turns = trend.turns(node, step.node)
+            if trend.has_asymptote:
+                message = f"The unknowns grow while {self._name} settles, near {curve.value(step.node):.6g}."
+                ending = Ending(End.ASYMPTOTE, f"The branch seems to run off to infinity. {message}")
             if node.orientation * step.node.orientation < 0 and not step.corner:
                 self._event = self._event or Event.CROSSING
-            stands_out = turns or chart.length(step.node.z - shown.z) > CROWDED * stepper.longest
-            point = self._point(step) if stands_out or self._event else None
-            if turns:
-                yield self._fold(node if step.corner else locate_fold(curve, chart, node, step.node))
-            self._budget -= 1 if point else UNREPORTED
-            node, held = step.node, step
-            chart.include(node)
-            if point:
+            if (
+                turns
+                or ending
+                or self._event
+                or chart.length(step.node.z - shown.z) > CROWDED * stepper.longest
+            ):
+                point = self._point(step)
+                if turns:
+                    yield self._fold(node if step.corner else locate_fold(curve, chart, node, step.node))
                 yield point
-                shown, held = node, None
-            if closes:
-                ending = Ending(End.CLOSED_LOOP, "The branch is a closed loop, and is back at its start.")
-                break
-            if steepening >= STEEPENING and point:
-                message = f"The unknowns grow while {self._name} settles, near {curve.value(node):.6g}."
-                ending = Ending(End.ASYMPTOTE, f"The branch seems to run off to infinity. {message}")
-                break
-        if held and ending.reason is not End.BUDGET:
-            yield self._point(held)
+                shown, held, crowded = step.node, None, 0
+            else:
+                held, crowded = step, crowded + 1
+            node = step.node
+            chart.include(node)
         return ending
 
     def _point(self, step: Step) -> SweepPoint:
-        event, self._event = self._event, None
+        event, self._event, self._budget = self._event, None, self._budget - 1
         return self._curve.corrector.point(
             self._curve.value(step.node), step.node.system, step.outcome, event=event
         )
@@ -158,13 +179,11 @@ class _Branch:
             value, Status.CONVERGED, node.system, node.x, node.residual_norm, *work, event=Event.FOLD
         )
 
-    def _ending(self, node: Node, limit: Limit | None) -> Ending:
-        value = self._curve.value(node)
-        place = f"{self._name} = {value:.7g}"
-        if self._budget <= 0:
-            return Ending(End.BUDGET, f"The branch goes on beyond {place}; --max-points allows more.")
-        if limit is None:
-            return self._stuck(value)
+    def _place(self, node: Node) -> str:
+        return f"{self._name} = {self._curve.value(node):.7g}"
+
+    def _at_limit(self, node: Node, limit: Limit) -> Ending:
+        place = self._place(node)
         if limit.entry == len(node.x):
             return Ending(End.LEFT_RANGE, f"The branch leaves the range at {place}.")
         bound = f"{node.system.unknown_label(limit.entry)} = {limit.value:.7g}"

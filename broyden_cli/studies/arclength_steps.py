@@ -65,7 +65,11 @@ class Stepper:
                     self._length = min(max(length * growth, SHORTEST_STEP), self.longest)
                 return step
             length, was_cut = length / 2, True
-        return self._round_corner(node) or grazed_limit(curve, chart, node, GRAZING)
+        return self._round_corner(node) or self.give_up(node)
+
+    def give_up(self, node: Node) -> Limit | None:
+        """The limit that stops the branch here, if that is what does."""
+        return grazed_limit(self._curve, self._chart, node, GRAZING)
 
     def _attempt(self, node: Node, move: np.ndarray, limit: Limit | None = None) -> Step | None:
         """With a limit, the step ends exactly on it."""

@@ -20,8 +20,10 @@ from broyden_cli.studies.sweep_corrector import Corrector
 from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
 from broyden_cli.studies.sweep_predictor import NOISE, Prediction, Predictor, Sizes
 
-MISS = 0.15
+MISS = 0.1
 """The distance from the prediction that is allowed, as a share of the move. A jump shows about 1."""
+BEND = 0.3
+"""The same for the distance from a straight line, which limits how much the slope may change in a step."""
 UNSEEN = 1e-3
 """A miss below this share of an unknown's size is no jump. It lets a sweep pass kinks and turning points."""
 FINE = 2.0**-10
@@ -146,11 +148,13 @@ class Walk:
             return None
 
     def _continues(self, system: System, prediction: Prediction, outcome: Outcome, size: np.ndarray) -> bool:
-        """A doubtful prediction may land near another branch by chance, so its doubt counts as a miss."""
+        """Before a fold a polynomial shoots off, and may hit another branch by chance. A line does not."""
+        if system.m < system.n:
+            return True  # The roots form a surface, on which no one path is the branch.
         sizes, found = self._sizes, outcome.point.x
         miss = sizes(found - prediction.x)
-        if prediction.doubt is not None:
-            miss = np.maximum(miss, sizes(prediction.doubt))
+        if prediction.straight is not None:
+            miss = np.maximum(miss, sizes(found - prediction.straight) * (MISS / BEND))
         move = sizes(found - self.path.last[1])
         wide = (miss > MISS * move) & (np.minimum(miss, move) > UNSEEN * size)
         return self.corrector.was_nearly_solved(outcome) or self._is_noise(miss, wide, system, outcome)

@@ -32,8 +32,8 @@ class Sizes:
 
 class Prediction(NamedTuple):
     x: np.ndarray
-    doubt: np.ndarray | None = None
-    """The last term taken beyond the straight line, which estimates the error."""
+    straight: np.ndarray | None = None
+    """The guess of the line through the last two nodes, when x comes from more."""
     settled: bool = False
     """Whether a curve is known to fit better than standing still."""
 
@@ -77,5 +77,5 @@ class Predictor:
         sizes = np.nan_to_num([(self._sizes(term) / unit).max() for term in terms], nan=np.inf)
         smallest = 1 + int(sizes[1:].argmin())
         if sizes[smallest] >= sizes[0]:
-            return Prediction(x + terms[0], terms[1])
-        return Prediction(sum(terms[: smallest + 1], x), terms[smallest], settled=True)
+            return Prediction(x + terms[0])
+        return Prediction(sum(terms[: smallest + 1], x), x + terms[0], settled=True)

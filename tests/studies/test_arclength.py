@@ -115,7 +115,7 @@ def test_a_helix_is_no_loop():
     curve = traced(helix, "p=-2:2:10", max_points=150, max_iter=100)
     assert len(curve.at("fold")) > 2
     assert (curve.end, curve.sweep.solved) == ("max-points", True)
-    assert 140 < len(curve.points) <= 150
+    assert len(curve.points) == 150
 
 
 def test_a_branch_first_met_inside_the_range_is_followed_both_ways():
@@ -171,6 +171,13 @@ def test_a_pole_is_an_asymptote():
     curve = traced(family("x*p = 1", x=1), "p=1:-1:11")
     assert curve.end == "asymptote"
     assert 0 < curve.values[-1] < 1e-4
+
+
+@pytest.mark.parametrize(("axis", "end"), [("p=1:0:11", "left-range"), ("p=1:-1:10", "stuck")])
+def test_a_branch_does_not_creep_along_the_edge_of_its_domain(axis, end):
+    curve = traced(family("x = sqrt(p)", x=1), axis)
+    assert (curve.end, curve.values[-1]) == (end, approx(0, abs=1e-6))
+    assert curve.sweep.evaluations.jacobian < 1000
 
 
 def test_a_discontinuity_is_a_failure():

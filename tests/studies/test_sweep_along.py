@@ -74,6 +74,13 @@ def test_newton_stays_newton():
     assert all(point.evaluations.jacobian >= point.iterations > 0 for point in swept.points)
 
 
+def test_fewer_equations_than_unknowns_give_nearby_roots_and_no_jumps():
+    swept = Swept(family("x^2 + y^2 = p", x=1, y=2), "p=1:9:11")
+    assert (swept.x**2).sum(axis=1) == approx(swept.values)
+    assert abs(np.diff(swept.x, axis=0)).max() < 1
+    assert swept.at("jump") == []
+
+
 def test_a_fit_can_be_swept():
     swept = Swept(family("x = p", "x = 3*p + 2", x=0), "p=0:2:5")
     assert swept.x[:, 0] == approx(2 * swept.values + 1)
@@ -102,6 +109,16 @@ def test_a_small_jump_on_a_large_offset_is_flagged_with_the_end_of_its_branch():
 def test_a_jump_in_a_tiny_unknown_shows_beside_a_large_one():
     swept = Swept(family("(1e9*x)^3 - 1e9*x = p", "y = 1e6", x=-2e-9, y=1e6), "p=-1:1:5")
     assert swept.at("jump") == [0.5]
+
+
+@pytest.mark.parametrize(
+    ("a", "axis"), [(1.836, "p=0:10.44:21"), (1.139, "p=0:26.52:10"), (3.5, "p=0:29.45:2")]
+)
+def test_a_prediction_that_lands_on_another_branch_by_chance_is_not_believed(a, axis):
+    swept = Swept(family(f"x + {a}*sin(x) = p", x=0), axis)
+    x = swept.x[:, 0]
+    passed_a_fold = (1 + a * np.cos(np.linspace(x[:-1], x[1:], 1000)) < 0).any(axis=0)
+    assert swept.at("jump") == list(swept.values[1:][passed_a_fold])
 
 
 def test_each_discontinuity_is_a_jump():
