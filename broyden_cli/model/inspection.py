@@ -17,9 +17,10 @@ from broyden_cli.model.system import System
 _SINGULAR_AT_ZERO = {"div": 1, "log": 0, "log10": 0, "log2": 0, "pow": 0}
 """Operations that may be undefined when an operand is zero, with the number of that operand."""
 _SPANS: dict[str, Function] = {
-    **dict.fromkeys(("exp", "sinh", "cosh"), abs),
+    "exp": abs,
+    **dict.fromkeys(("sinh", "cosh", "tanh"), lambda a: 2 * abs(a)),
     **dict.fromkeys(("erf", "erfc"), np.square),
-    "tanh": lambda a: 2 * abs(a),
+    "gamma": lambda a: abs(a) * np.log1p(abs(a)),
     "pow": lambda a, b: np.where(a == 0, 0, abs(b * np.log(abs(a)))),
 }
 """For operations that can near a limit exponentially fast, how many factors of e lie between."""

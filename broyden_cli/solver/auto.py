@@ -21,6 +21,8 @@ __all__ = ["Search", "first_recipe"]
 
 BUDGET = 3.0e6
 """Work for a small system, in the microseconds that `Run` estimates."""
+SMALL_SEARCH, MOST_BUDGETS = 12, 3
+"""More unknowns than this leave more places to look, and get up to so many times the work."""
 STEPS_OF_BUDGET = 120
 """A large system gets at least the work of this many Newton steps."""
 STAGE_SHARE, RESTART_SHARE = 0.15, 0.04
@@ -74,6 +76,10 @@ class Search:
         first, *later = stages.FOR_FITS if self._fitting else stages.FOR_ROOTS
         yield self._follow(first, origin, np.inf)
         self._set_budget()
+        if self._objection and not self._fitting:
+            # The other methods would be drawn to the same false root, so another start comes before them.
+            for point in islice(others, min(self._restarts, 1)):
+                yield self._follow(first._replace(name=RESTART), point, RESTART_SHARE)
         for stage in later:
             yield self._follow(stage, origin, STAGE_SHARE)
         if not self._run.provisional and not self._fitting:
@@ -101,7 +107,8 @@ class Search:
         run = self._run
         if self._budget is None:
             step = run.matrix_work / max(run.factorizations, 1) + 10 * run.pass_work
-            self._budget = run.work + max(BUDGET, STEPS_OF_BUDGET * step)
+            roomy = min(max(run.system.n / SMALL_SEARCH, 1), MOST_BUDGETS)
+            self._budget = run.work + max(BUDGET * roomy, STEPS_OF_BUDGET * step)
 
     def _has_budget(self) -> bool:
         return self._run.work < (self._budget or np.inf) and self._iterations_left() != 0

@@ -24,6 +24,8 @@ SIGNS_PERIOD = 10_007
 """A prime, so that the repeats of a long pattern of signs do not fall in step with a mesh."""
 NEARBY = 1e-2
 """The root must be within this share of x. Rounding hides a sixfold root to about that distance."""
+SATURATING = 0.6
+"""An exponential that spans this share of the working digits may be about to vanish in a sum."""
 FAR_OUT = 1e4
 """At this many times its start, x may have a small residual only because its terms are huge."""
 
@@ -110,6 +112,10 @@ def span_of(run: Run, x: np.ndarray) -> float:
         return 0.0
     run.count_pass(3)
     return exponential_span(run.system, x)
+
+
+def may_saturate(run: Run, x: np.ndarray) -> bool:
+    return span_of(run, x) > -log(run.eps) * SATURATING
 
 
 def signs(count: int, seed: int) -> np.ndarray:

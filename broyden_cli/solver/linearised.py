@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from broyden_cli.linalg.factorize import Algebra, Factorization, MinimumNorm
 from broyden_cli.linalg.matrices import Matrix, SingularMatrix, equilibrate, magnitudes, scaled
 from broyden_cli.linalg.vectors import ratio
 from broyden_cli.solver import regular
-from broyden_cli.solver.evidence import Verdict, signs
+from broyden_cli.solver.evidence import signs
 from broyden_cli.solver.run import Run
-from broyden_cli.steps.site import Point
 
 RANK_CUTOFF = 1e-13
 """A little above rounding, as the entries of a Jacobian are themselves computed."""
@@ -82,11 +81,12 @@ class Linearised:
         missed = in_x - solve(self.balanced @ in_x), in_f - self.balanced @ solve(in_f)
         return all(abs(part).max() > 1e-2 for part in missed)
 
-    def as_simple_root(self, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verdict | None:
+    @cached_property
+    def inverse(self) -> regular.Inverse | None:
+        """J⁻¹ with nothing truncated, however ill-conditioned. None if there is no such thing."""
         if self.balanced.shape[0] != self.balanced.shape[1]:
             return None
         try:
-            factors = Algebra(self._run.count_factorization).factor(self.balanced)
+            return partial(self._through, Algebra(self._run.count_factorization).factor(self.balanced))
         except SingularMatrix:
             return None
-        return regular.confirm(self._run, point, sizes, lambda f: self._through(factors, f), peak)

@@ -7,6 +7,7 @@ their length, near a pole they grow, and towards a 0/0 a divisor collapses.
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,11 +62,12 @@ class Polish:
     """`span` is that of the exponentials at x, if they may hide a slope that the Jacobian lacks."""
 
     def __init__(self, run: Run, x: np.ndarray, peak: np.ndarray, span: float) -> None:
-        self._run, self._peak, self._beyond_reach = run, peak, span > WIDEST_SPAN
+        self._run, self._peak, self._span = run, peak, span
         # Five times the working digits, and more if terms as large as x⁴, or exponentials, may cancel.
         magnitude = max((abs(log(abs(value))) for value in x if value), default=0.0)
         extra = max(4 * min(magnitude, WIDEST_SPAN), 2 * min(span, WIDEST_SPAN))
         digits = (extra - 5 * log(run.eps)) / math.log(10)
+        self._slowdown = max(digits / 100, 1) ** 1.5
         self._system = system = run.system.in_arithmetic(with_digits(40 * math.ceil(digits / 40 - 0.3)))
         self._eps, self._scale = system.arithmetic.eps, system.arithmetic.array(typical(x, peak))
         x = self._defined_near(system.arithmetic.array(x))
@@ -81,7 +83,8 @@ class Polish:
         linear = self._linearised(first.x)
         if (abs(linear.shortest(self._sizes * self._eps)) > self._scale * self._eps**0.5 * 1e5).any():
             raise Rejected(Objection.FLAT)
-        if self._beyond_reach and linear.has_lost_rank:
+        underflowed = (first.f != 0) & (self._sizes < sys.float_info.min)
+        if self._span > WIDEST_SPAN and (linear.has_lost_rank or underflowed.any()):
             raise Rejected(Objection.FLAT)
         if self._is_exact(first):
             self._refuse_hole(first.x, first.x * 0)
@@ -119,7 +122,7 @@ class Polish:
         first = self._first
         step = linear.shortest(first.f)
         if is_nearby(step, first.x, self._peak):
-            last, error = self._converge(step, linear.has_lost_rank)
+            last, error = self._converge(step)
         else:
             # A direction in which F hardly changes leaves x uncertain, but the point may be a root even so.
             firm = linear.shortest_strong(first.f)
@@ -128,8 +131,7 @@ class Polish:
             last, error = self._settle_for(self._advance(first, firm), firm), abs(step)
         return self._as_working(last.x, error)
 
-    def _converge(self, first_step: np.ndarray, deficient: bool) -> tuple[_State, np.ndarray]:
-        """With a Jacobian `deficient` in rank, a fast fall may hit a floor, so it is followed to the end."""
+    def _converge(self, first_step: np.ndarray) -> tuple[_State, np.ndarray]:
         first = state = self._first
         step, found, slow_steps = first_step, None, 0
         others = self._scale * (ratio(first_step, self._scale).max() / 1e6)
@@ -139,9 +141,10 @@ class Polish:
             if state.merit > before.merit * STALL:
                 error = found[1] if found else abs(state.x - first.x) + abs(first_step) * 2
                 return self._settle_for(state, step), error
-            exact, fast = self._is_exact(state), state.merit < before.merit * FAST
-            slow_steps += not fast
-            step = step * 0 if exact else self._linearised(state.x).shortest(state.f)
+            exact = self._is_exact(state)
+            slow_steps += state.merit > before.merit * FAST
+            linear = None if exact else self._linearised(state.x)
+            step = linear.shortest(state.f) if linear else step * 0
             fallen = state.merit <= first.merit * RESIDUAL_FALL and self._is_low(state)
             if fallen and (abs(step) <= shrunk).all():
                 if not is_nearby(state.x - first.x, first.x, self._peak):
@@ -149,8 +152,11 @@ class Polish:
                 self._refuse_hole(state.x, step * 2 + (before.x - state.x) * self._run.eps)
                 found = state, abs(step) * max(LONGER)
                 accurate = len(step) > FULLY_POLISHED or (found[1] <= self._scale * self._run.eps / 4).all()
-                if accurate and not (deficient and fast):
+                # Where rank is lost, short steps may only mean that a floor has been reached.
+                if accurate and not (linear and linear.has_lost_rank):
                     break
+            else:
+                found = None
             if exact:
                 break
         if found is None:
@@ -191,9 +197,12 @@ class Polish:
             raise Rejected(Objection.LEFT_OVER)
         if not self._is_from_rounded_constants(state):
             fallen = state.merit <= self._first.merit * RESIDUAL_FALL and self._is_low(state)
-            if not fallen or (weak := self._linearised(state.x).weak_direction()) is None:
+            linear = self._linearised(state.x)
+            if not fallen or not linear.has_lost_rank or (weak := linear.weak_direction()) is None:
                 raise Rejected(Objection.LEFT_OVER)
-            if not all(self._rises_towards(state, weak * (sign * NEARBY)) for sign in (1, -1)):
+            if self._span > -log(self._run.eps):
+                raise Rejected(Objection.FLAT)
+            if not all(self._floor_at(state, weak * way) > state.merit * 2 for way in (NEARBY, -NEARBY)):
                 raise Rejected(Objection.RECEDING)
         self._refuse_hole(state.x, step)
         return state
@@ -205,18 +214,18 @@ class Polish:
         doubt = max(norm((other.residual(state.x) - state.f) * self._rows) for other in others)
         return state.merit <= doubt and is_far_below_start(run, run.system.arithmetic.array(state.f))
 
-    def _rises_towards(self, bottom: _State, move: np.ndarray) -> bool:
-        """Move along the valley, and descend into it again. By an asymptote its floor is no higher there."""
+    def _floor_at(self, bottom: _State, move: np.ndarray) -> Any:
+        """Move along the valley, and descend into it again. Infinite where there is no floor to compare."""
         state = self._state(self._system.within_bounds(bottom.x + move))
         if not finite(state.merit) or not (abs(state.x - bottom.x) > abs(move) / 2).any():
-            return True
+            return math.inf
         while not self._is_exact(state):
             step = self._linearised(state.x).shortest_strong(state.f)
             lower = self._state(self._system.within_bounds(state.x - step))
             if not lower.merit < state.merit / 20:
-                return bool(min(state.merit, lower.merit) > bottom.merit * 2)
+                return min(state.merit, lower.merit)
             state = lower
-        return True
+        return math.inf
 
     def _refuse_hole(self, x: np.ndarray, remaining: np.ndarray) -> None:
         """Towards a 0/0, some divisor shrinks along with the distance that remains, or is lost in rounding.
@@ -247,7 +256,9 @@ class Polish:
 
     def _count(self, passes: float) -> None:
         self._run.check_clock()
-        self._run.count_pass(passes * (10 + self._system.plan.terms * 15 / self._run.pass_work))
+        self._run.count_pass(
+            passes * self._slowdown * (10 + self._system.plan.terms * 15 / self._run.pass_work)
+        )
 
     def _state(self, x: np.ndarray) -> _State:
         self._count(1)

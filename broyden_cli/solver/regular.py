@@ -20,7 +20,7 @@ from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Point
 
-ABOVE_NOISE, CLEAR_OF_NOISE = 1000, 50
+ABOVE_NOISE, CLEAR_OF_NOISE = 1000, 20
 """δ over the uncertainty of x: as first estimated, and at the least once the probes have corrected that."""
 RECOVERED = 0.1
 """The share of δ that may stay unexplained. Each entry is at least a half, so no flat unknown can hide."""
@@ -57,16 +57,21 @@ def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: 
     x, system = point.x, run.system
     error = uncertainty(point, sizes, inverse, run.eps)
     peak = beyond_noise(peak, error, run.eps)
-    if not is_nearby(error * ABOVE_NOISE / 10, x, peak):
+    # The uncertainty takes all rounding errors to conspire, which on a fine mesh is far from true.
+    margin = ABOVE_NOISE if len(x) <= SMALL else ABOVE_NOISE / 10
+    if not is_nearby(error * (margin / 10), x, peak):
         return None
-    reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * ABOVE_NOISE)
+    reach = np.maximum(typical(x, peak) * (run.eps**0.5 / 10), error * margin)
     # Most entries point outwards, since false roots lie far out along a ray on which F hardly changes.
     direction = signs(len(x), 2)
     direction = np.where((np.arange(len(x)) % 4 == 2) != (x < 0), -abs(direction), abs(direction))
+    noise, silent = sizes * run.eps, np.ones(len(x), bool)
 
     def response(v: np.ndarray) -> np.ndarray:
         """H·(F(x + δ) − F(x)), in units of `reach`: v itself if H is the true inverse."""
-        change = np.asarray(inverse(run.evaluate(x + reach * v, probe=True).f - point.f) / reach, float)
+        difference = run.evaluate(x + reach * v, probe=True).f - point.f
+        silent[:] &= abs(difference) <= noise
+        change = np.asarray(inverse(difference) / reach, float)
         if not abs(change).max() < WORST_INVERSE:
             raise SingularMatrix
         return change
@@ -78,8 +83,11 @@ def _confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: 
     amplification = _recover(direction, whole, response, _affordable(run))
     if amplification > WORST_INVERSE or bend * amplification > LINEAR:
         return None
+    if silent.any():
+        # Among many equations, one may have missed the probes by chance. Otherwise it is flat.
+        response(signs(len(x), 7))
     error = error * max(amplification, 1)
-    if (error * CLEAR_OF_NOISE > reach).any():
+    if silent.any() or (error * CLEAR_OF_NOISE > reach).any():
         return None
     if has_divisors(system) and not keeps_clear_of_holes(run, x, x + reach * direction):
         return None

@@ -18,6 +18,8 @@ def other_starts(system: System, unit: np.ndarray, seed: int) -> Iterator[np.nda
     """An endless, repeatable sequence of points within the bounds. `unit` is each unknown's size."""
     start, lower, upper = (values.astype(float) for values in (system.start, system.lower, system.upper))
     base = np.where(start != 0, start, unit)
+    for x in _plain_guesses(start, lower, upper):
+        yield system.arithmetic.array(x)
     kinds = (_added, _rescaled, _moved_together, _anywhere)
     for number in count():
         random = 2 * scatter(system.n + 1, 1000 + 100_003 * seed + number) - 1
@@ -27,6 +29,16 @@ def other_starts(system: System, unit: np.ndarray, seed: int) -> Iterator[np.nda
         if system.bounded:
             x = _into_bounds(x, lower, upper, (random[1:] + 1) / 2, everywhere=kind is _anywhere)
         yield system.arithmetic.array(x)
+
+
+def _plain_guesses(start: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Iterator[np.ndarray]:
+    """What a person would try first: no negative value, and every unknown at the middle one's value."""
+    seen = [start]
+    for guess in (abs(start), np.full(len(start), np.sort(abs(start))[len(start) // 2])):
+        x = np.clip(guess, lower, upper)
+        if not any(np.array_equal(x, other) for other in seen):
+            seen.append(x)
+            yield x
 
 
 def _added(start: np.ndarray, base: np.ndarray, each: np.ndarray, common: float, reach: float) -> np.ndarray:

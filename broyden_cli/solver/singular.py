@@ -5,17 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from broyden_cli.linalg.matrices import SMALL, finite_part, is_finite
-from broyden_cli.linalg.vectors import log, norm
+from broyden_cli.linalg.vectors import norm
 from broyden_cli.model.inspection import has_divisors, has_jumps, underflows
 from broyden_cli.solver import regular
 from broyden_cli.solver.character import describe_root
 from broyden_cli.solver.evidence import (
     NEAR_ROUNDING,
+    NEARBY,
     Objection,
     Rejected,
     Verdict,
     beyond_noise,
     is_nearby,
+    may_saturate,
     plain_sizes,
     signs,
     span_of,
@@ -42,7 +44,7 @@ def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verd
     jacobian = run.jacobian(point.x)
     smooth = is_finite(jacobian)
     linear = Linearised(run, finite_part(jacobian), typical(point.x, peak))
-    if smooth and (verdict := linear.as_simple_root(point, sizes, peak)):
+    if smooth and linear.inverse and (verdict := regular.confirm(run, point, sizes, linear.inverse, peak)):
         return verdict
     # An unknown that has stayed next to zero has no size of its own. The equations suggest one.
     error = regular.uncertainty(point, sizes, linear.shortest, run.eps)
@@ -55,8 +57,7 @@ def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verd
         flat = linear.has_lost_rank or not is_nearby(error, point.x, peak)
         best, error = _polished(run, point, sizes, peak, span_of(run, point.x) if flat else 0)
     else:
-        best = point
-        _check_in_doubles(run, point, sizes, linear, peak, error)
+        best, error = point, _error_in_doubles(run, point, sizes, linear, peak, error)
     digits = trusted_digits(best.x, error, peak, run.eps)
     return Verdict(Status.CONVERGED, best, digits, describe_root(run, point, sizes, linear, peak, smooth))
 
@@ -75,30 +76,41 @@ def _polished(
     return (best, error) if best.defined else (point, error + abs(x - point.x))
 
 
-def _check_in_doubles(
+def _error_in_doubles(
     run: Run, point: Point, sizes: np.ndarray, linear: Linearised, peak: np.ndarray, error: np.ndarray
-) -> None:
+) -> np.ndarray:
     """For a system too large for high precision: refuse whatever rounding could be hiding."""
     x, system = point.x, run.system
-    # A direction in which F hardly changes leaves x uncertain, but the point is a root all the same.
-    firm = error
-    if not is_nearby(error, x, peak):
-        firm = regular.uncertainty(point, sizes, linear.shortest_strong, run.eps)
+    whole = regular.uncertainty(point, sizes, linear.inverse, run.eps) if linear.inverse else None
+    if whole is not None and is_nearby(whole, x, peak):
+        error = firm = whole
+    else:
+        _refuse_swamped_constants(run, point, sizes, linear)
+        # A direction in which F hardly changes leaves x uncertain, but the point is a root all the same.
+        firm = error
+        if not is_nearby(error, x, peak):
+            firm = regular.uncertainty(point, sizes, linear.shortest_strong, run.eps)
     unseen = (sizes == 0).any() or linear.has_empty_line
-    if not is_nearby(firm, x, peak):
+    blurred = not is_nearby(error * (NEARBY / run.eps**0.5), x, peak)
+    if not is_nearby(firm, x, peak) or (unseen and underflows(system, x)):
         raise Rejected(Objection.FLAT)
-    if unseen and (underflows(system, x) or span_of(run, x) > -log(run.eps)):
+    if (unseen or blurred) and may_saturate(run, x):
         raise Rejected(Objection.FLAT)
-    if (weights := linear.dependence()) is not None:
-        hidden = weights @ (abs(point.f) + sizes * run.eps)
-        if any(0 < weights @ plain * VISIBLE < hidden for plain in plain_sizes(run)):
-            raise Rejected(Objection.LEFT_OVER)
     if _has_false_slopes(run, point, sizes, linear):
         raise Rejected(Objection.LEFT_OVER)
     if has_jumps(system) and _jumps_within(run, point, sizes, linear):
         raise Rejected(Objection.JUMP)
     if has_divisors(system) and not regular.keeps_clear_of_holes(run, x, x + firm * 10):
         raise Rejected(Objection.HOLE)
+    return error
+
+
+def _refuse_swamped_constants(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> None:
+    """Where equations depend on each other, rounding must be too small to hide a disagreement."""
+    if (weights := linear.dependence()) is not None:
+        hidden = weights @ (abs(point.f) + sizes * run.eps)
+        if any(0 < weights @ plain * VISIBLE < hidden for plain in plain_sizes(run)):
+            raise Rejected(Objection.LEFT_OVER)
 
 
 def _has_false_slopes(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from broyden_cli.linalg.matrices import SingularMatrix
+from broyden_cli.linalg.matrices import SMALL, SingularMatrix
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
 from broyden_cli.solver import regular
 from broyden_cli.solver.evidence import (
@@ -22,7 +22,7 @@ from broyden_cli.solver.evidence import (
     Rejected,
     Verdict,
     is_far_out,
-    span_of,
+    may_saturate,
     trusted_digits,
     within_rounding,
 )
@@ -33,8 +33,8 @@ from broyden_cli.steps.site import Point, Site
 
 RETRY_AFTER = 100
 """A costly look that failed is repeated only when the residual has fallen by this factor."""
-SATURATING = 0.6
-"""An exponential that spans this share of the working digits may be about to vanish in a sum."""
+WELL_CONDITIONED = 0.75
+"""The share of the working digits that a root must have for an old inverse to vouch for it."""
 
 
 class Judge:
@@ -129,15 +129,19 @@ class Judge:
             return None
 
     def _confirm_cheaply(self, point: Point, sizes: np.ndarray, carried: Carried) -> Verdict | None:
-        """The method's own inverse will do, unless it has lost rank or F may have gone flat unnoticed."""
+        """The method's own inverse will do, unless F may have gone flat since the inverse was made."""
         run, algebra = self._run, carried.model.algebra
-        if algebra.lost_rank or is_far_out(point.x, self._start.x):
-            return None
-        if span_of(run, point.x) > -log(run.eps) * SATURATING:
+        doubtful = run.system.layout != "implicit" and (
+            is_far_out(point.x, self._start.x) or may_saturate(run, point.x)
+        )
+        if doubtful or algebra.lost_rank:
             return None
         verdict = regular.confirm(run, point, sizes, carried.correction, self._trail.peak)
         # Some updates factor only when first asked to solve.
-        return None if algebra.lost_rank else verdict
+        if verdict is None or algebra.lost_rank:
+            return None
+        blurred = (verdict.digits or 0) + 1 < -log(run.eps) / math.log(10) * WELL_CONDITIONED
+        return None if blurred and run.system.n <= SMALL else verdict
 
     def _was_rejected(self, point: Point) -> bool:
         old = self._rejected
@@ -146,6 +150,8 @@ class Judge:
     def _try_limits(self, point: Point, carried: Carried | None, stuck: bool) -> Verdict | None:
         """A root at zero, a multiple one, or one on a domain's edge is approached but never reached."""
         run = self._run
+        # Such a root may well be singular, which an inverse from some way off would not show.
+        carried = carried if run.system.n > SMALL else None
         for x in self._trail.limits(stuck):
             guess = run.evaluate(run.system.within_bounds(x))
             if guess.defined and guess.norm <= point.norm * RETRY_AFTER:

@@ -13,6 +13,8 @@ IMPOSTORS = {
     "saturation of erfc": (["erfc(x) = 2"], [-1.4e9]),
     "saturation seen through another unknown": (["y = tanh(x)", "y = 1"], [49.8, 1]),
     "the same, past any precision": (["y = tanh(x)", "y = 1"], [1e9, 1]),
+    "saturation far from zero": (["tanh(x - 10000) = 1"], [10017]),
+    "exponentials that cancel to rounding noise": (["cosh(x) = sinh(x)"], [19.5]),
     "exponentials that cancel": (["cosh(x) = sinh(x)"], [449]),
     "softplus meets its asymptote": (["log(1 + exp(x)) = x"], [267.5]),
     "a sine whose argument has no digits left": (["sin(x) + 2 = 0"], [1.3e61]),
@@ -21,6 +23,7 @@ IMPOSTORS = {
     "a constant under exponentials": (["exp(x) - exp(y) = 1", "x = y"], [400, 400]),
     "parallel lines, far out": (["x + y = 1", "x + y = 1.000001"], [-2e14, 2e14]),
     "parallel parabolas, far out": (["x^2 = y", "x^2 = y + 1"], [1e14, 1e28]),
+    "the gamma function between its poles": (["gamma(x) = 0"], [-34085156.0168]),
     "a hyperbola by its asymptote": (["y = sqrt(x^2 + 1)", "y^2 = x^2"], [9e10, 9e10]),
 }
 
@@ -40,6 +43,34 @@ def test_an_impostor_is_refused_even_from_a_start_on_it(name, others):
     problem = among_others(*IMPOSTORS[name], others)
     methods = ("auto", "newton", "good-limited", "lm")
     assert [method for method in methods if solve(problem, method=method, max_iter=20).solved] == []
+
+
+@pytest.mark.parametrize("others", [0, 12])
+@pytest.mark.parametrize(
+    ("equations", "starts"),
+    [
+        (["y = x + 1/x", "y = x"], [2e9, 2e9]),
+        (["x + y = 1", "x + y = 1 + 1e-20"], [0.3, 2]),
+        (["x^2 + y^2 = 1", "y = 1 + 1e-20"], [1, 2]),
+        (["x^2 + y^2 = 2", "x + y = 2 + 1e-20"], [3, 2]),
+    ],
+)
+def test_a_gap_that_only_high_precision_shows(equations, starts, others):
+    assert not solve(among_others(equations, starts, others), max_iter=100).solved
+
+
+def test_a_chaotic_chain_whose_far_end_hardly_matters():
+    problem = system("""
+        variables:
+          x[i in 1..50]: -2 if i == 1 else 1
+        define:
+          gap[i in 0..50]: x[i+1] - 2*x[i]^2 + 1 if i > 0 and i < 50 else 0
+        equations:
+          - (x[1] - 1)/2 = 2000*gap[1]*x[1]
+          - gap[i-1] = 2*gap[i]*x[i] for i in 2..50
+    """)
+    result = solve(problem)
+    assert result.solved and abs(problem.residual(result.x)).max() < 1e-10
 
 
 @pytest.mark.parametrize("weight", [1e-12, 1, 1e12])
@@ -95,6 +126,20 @@ def test_a_hopelessly_conditioned_system_with_an_unknown_at_zero():
     """)
     result = solve(problem)
     assert result.solved and result.x[:4] == approx([0, 1, 0, 1 / 3], abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "newton"])
+def test_a_very_fine_mesh_is_ill_conditioned_but_has_its_root(method):
+    problem = system("""
+        parameters: {m: 200000, h: 1/(m + 1)}
+        variables:
+          u[i in 1..m]: {start: "2*log(cosh(3.4)/cosh(6.8*(i*h - 0.5)))", outside: 0}
+        equations:
+          - 2*u[i] - u[i-1] - u[i+1] = 0.41*h^2*exp(u[i]) for i in 1..m
+    """)
+    result = solve(problem, method=method, max_iter=20)
+    theta = mpmath.findroot(lambda theta: theta - mpmath.sqrt(0.82) * mpmath.cosh(theta / 4), 13.6)
+    assert result.solved and result.x.max() == approx(float(2 * mpmath.log(mpmath.cosh(theta / 4))), rel=1e-5)
 
 
 @pytest.mark.parametrize("n", [8, 14, 20])
