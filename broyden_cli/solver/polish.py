@@ -43,8 +43,8 @@ FAST = 1e-4
 MOST_SLOW_STEPS = 8
 LONGER, SHORTER = (1, 2, 3, 4, 6), (0.5, 0.49999, 1 / 3, 0.25)
 """Newton's step is k times too short for a k-fold root, and twice too long for the edge of a sqrt."""
-FULLY_POLISHED = 8
-"""Up to this many unknowns, polishing goes on until every digit of the answer is right."""
+FULLY_POLISHED = 3000
+"""Up to this many terms, polishing goes on until every digit of the answer is right."""
 LARGEST_EXACT_SOLVE = 60
 """Up to this many unknowns, linear algebra in high precision takes well under a second."""
 WIDEST_SPAN = 750
@@ -151,7 +151,8 @@ class Polish:
                     break
                 self._refuse_hole(state.x, step * 2 + (before.x - state.x) * self._run.eps)
                 found = state, abs(step) * max(LONGER)
-                accurate = len(step) > FULLY_POLISHED or (found[1] <= self._scale * self._run.eps / 4).all()
+                costly = self._system.plan.terms > FULLY_POLISHED
+                accurate = costly or (found[1] <= self._scale * self._run.eps / 4).all()
                 # Where rank is lost, short steps may only mean that a floor has been reached.
                 if accurate and not (linear and linear.has_lost_rank):
                     break

@@ -141,7 +141,7 @@ class Judge:
         if verdict is None or algebra.lost_rank:
             return None
         blurred = (verdict.digits or 0) + 1 < -log(run.eps) / math.log(10) * WELL_CONDITIONED
-        return None if blurred and run.system.n <= SMALL else verdict
+        return None if blurred and run.system.n <= SMALL and not self._trail.has_closed_in() else verdict
 
     def _was_rejected(self, point: Point) -> bool:
         old = self._rejected

@@ -52,14 +52,14 @@ def test_an_impostor_is_refused_even_from_a_start_on_it(name, others):
         (["y = x + 1/x", "y = x"], [2e9, 2e9]),
         (["x + y = 1", "x + y = 1 + 1e-20"], [0.3, 2]),
         (["x^2 + y^2 = 1", "y = 1 + 1e-20"], [1, 2]),
-        (["x^2 + y^2 = 2", "x + y = 2 + 1e-20"], [3, 2]),
+        (["x^2 + y^2 = 2", "x + y = 2 + 1e-17"], [3, 2]),
     ],
 )
 def test_a_gap_that_only_high_precision_shows(equations, starts, others):
     assert not solve(among_others(equations, starts, others), max_iter=100).solved
 
 
-def test_a_chaotic_chain_whose_far_end_hardly_matters():
+def test_a_near_miss_in_a_chaotic_chain_is_left_for_the_true_root():
     problem = system("""
         variables:
           x[i in 1..50]: -2 if i == 1 else 1
@@ -70,7 +70,7 @@ def test_a_chaotic_chain_whose_far_end_hardly_matters():
           - gap[i-1] = 2*gap[i]*x[i] for i in 2..50
     """)
     result = solve(problem)
-    assert result.solved and abs(problem.residual(result.x)).max() < 1e-10
+    assert result.solved and result.x == approx([1] * 50, abs=1e-3)
 
 
 @pytest.mark.parametrize("weight", [1e-12, 1, 1e12])
