@@ -24,7 +24,7 @@ from measuring import PROBLEMS
 from broyden_cli import System, load, solve
 from broyden_cli.linalg.matrices import to_dense
 
-ROOT_RESIDUAL, ROOT_STEP = 1e-8, 1e-2
+ROOT_RESIDUAL, ROOT_STEP, ROUNDING = 1e-8, 1e-2, 1e-15
 
 
 class Answer(NamedTuple):
@@ -46,6 +46,7 @@ def is_root(system: System, x: np.ndarray) -> bool:
     f = system.residual(x)
     if not (abs(f) <= ROOT_RESIDUAL * np.maximum(system.sizes(x), 1)).all():
         return False
+    f = np.where(abs(f) <= ROUNDING * system.sizes(x), 0, f)
     jacobian = np.nan_to_num(to_dense(system.jacobian(x)), posinf=0, neginf=0)
     if not jacobian.any() and not system.residual(x * 1.01 + 0.01).any():
         return False  # F has merely underflowed.

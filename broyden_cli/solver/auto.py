@@ -19,9 +19,9 @@ from broyden_cli.steps.site import Frame, Point
 
 __all__ = ["Search", "first_recipe"]
 
-BUDGET = 3.0e6
+BUDGET = 2.4e6
 """Work for a small system, in the microseconds that `Run` estimates."""
-SMALL_SEARCH, MOST_BUDGETS = 12, 3
+SMALL_SEARCH, MOST_BUDGETS = 10, 4
 """More unknowns than this leave more places to look, and get up to so many times the work."""
 STEPS_OF_BUDGET = 120
 """A large system gets at least the work of this many Newton steps."""
