@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from broyden_cli.errors import InputError
     from broyden_cli.model.system import System
     from broyden_cli.solver.result import Iteration, Result, Status
-    from broyden_cli.studies.roots import Roots
+    from broyden_cli.studies.roots.search import Roots
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,7 +31,7 @@ _HOMES = {
     "InputError": "errors",
     "Iteration": "solver.result",
     "Result": "solver.result",
-    "Roots": "studies.roots",
+    "Roots": "studies.roots.search",
     "Status": "solver.result",
     "System": "model.system",
     "load": "api",

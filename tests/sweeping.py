@@ -4,8 +4,8 @@ import numpy as np
 
 from broyden_cli.api import loads
 from broyden_cli.solver.options import Options
-from broyden_cli.studies.sweep import Sweep
-from broyden_cli.studies.sweep_axis import parse_axis
+from broyden_cli.studies.sweep.axis import parse_axis
+from broyden_cli.studies.sweep.sequence import Sweep
 
 
 def family(*equations, p=0.25, **starts):

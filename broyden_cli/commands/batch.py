@@ -25,9 +25,9 @@ from broyden_cli.report.json_format import SCHEMA, Encoded
 from broyden_cli.report.progress import Progress
 from broyden_cli.report.runs import run_rows
 from broyden_cli.report.text import plural
-from broyden_cli.studies.batch import Backend, ThisMachine, run_jobs, usable_cores
-from broyden_cli.studies.batch_jobs import Job, Reading, find_problems
-from broyden_cli.studies.batch_store import Store
+from broyden_cli.studies.batch.dispatch import Backend, ThisMachine, run_jobs, usable_cores
+from broyden_cli.studies.batch.jobs import Job, Reading, find_problems
+from broyden_cli.studies.batch.store import Store
 from broyden_cli.studies.entries import Entry
 
 
@@ -113,7 +113,7 @@ def _store_path(output: Output) -> str | None:
 def _backend(scheduler: str | None, workers: int | None) -> Backend:
     if scheduler is None:
         return ThisMachine(workers or usable_cores())
-    from broyden_cli.studies.batch_cluster import Cluster
+    from broyden_cli.studies.batch.cluster import Cluster
 
     cluster = Cluster(scheduler)
     if not cluster.threads:

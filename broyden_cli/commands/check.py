@@ -28,7 +28,7 @@ def check(file: str, loader: Loader, all_rows: bool, output: Output) -> None:
         system = loader.load(file)
 
         from broyden_cli.report.check import CheckReport
-        from broyden_cli.studies.check import check_system
+        from broyden_cli.studies.check.findings import check_system
 
         progress.describe("checking")
         report = CheckReport(check_system(system), all_rows)

@@ -60,7 +60,7 @@ def roots(
 
         from broyden_cli.report.roots import RootsReport
         from broyden_cli.report.selection import select
-        from broyden_cli.studies.roots import Ending, find_roots
+        from broyden_cli.studies.roots.search import Ending, find_roots
 
         def on_try(done: int, count: int) -> None:
             progress.advance()

@@ -26,7 +26,7 @@ from broyden_cli.commands.output import Output, tell
 from broyden_cli.report.progress import Progress
 from broyden_cli.report.terminal import is_terminal
 from broyden_cli.solver.options import Options
-from broyden_cli.studies.sweep_axis import MOST_POINTS, Axis, parse_axis
+from broyden_cli.studies.sweep.axis import MOST_POINTS, Axis, parse_axis
 
 _COUNT = click.IntRange(1, MOST_POINTS)
 
@@ -71,8 +71,8 @@ def sweep(
         system = loader.load(file)
 
     from broyden_cli.report.sweep import SweepReport
-    from broyden_cli.studies.sweep import Sweep
-    from broyden_cli.studies.sweep_points import End
+    from broyden_cli.studies.sweep.points import End
+    from broyden_cli.studies.sweep.sequence import Sweep
 
     streams = output.format in ("csv", "json")
     # Rows that come up on the terminal are progress enough, and a bar would be drawn among them.

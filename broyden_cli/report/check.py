@@ -14,8 +14,8 @@ from broyden_cli.report.document import Bullets, Column, Document, Heading, Para
 from broyden_cli.report.json_format import SCHEMA
 from broyden_cli.report.numbers import scientific, significant
 from broyden_cli.report.text import plural
-from broyden_cli.studies.check import Check, Severity
-from broyden_cli.studies.check_names import MOST_NAMED, Namer
+from broyden_cli.studies.check.findings import Check, Severity
+from broyden_cli.studies.check.names import MOST_NAMED, Namer
 
 MOST_BLOCKS = 15
 MOST_IN_JSON = 100

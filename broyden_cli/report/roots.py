@@ -19,8 +19,8 @@ from broyden_cli.report.solution import solution_tables
 from broyden_cli.report.solve import FEWEST_DIGITS, SHOWN_DIGITS
 from broyden_cli.report.text import clip, plural
 from broyden_cli.report.verdicts import size_in_words
-from broyden_cli.studies.roots import Ending, Roots
-from broyden_cli.studies.roots_catalogue import Root
+from broyden_cli.studies.roots.catalogue import Root
+from broyden_cli.studies.roots.search import Ending, Roots
 
 MOST_ROWS = 50
 MOST_LISTINGS = 10

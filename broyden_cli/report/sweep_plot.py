@@ -12,7 +12,7 @@ from broyden_cli.report.figures import PANEL_INCHES, caption, figure
 from broyden_cli.report.numbers import significant
 from broyden_cli.report.sweep import SweepReport
 from broyden_cli.report.sweep_rows import Row
-from broyden_cli.studies.sweep_points import Event
+from broyden_cli.studies.sweep.points import Event
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

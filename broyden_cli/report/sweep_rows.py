@@ -13,7 +13,7 @@ from broyden_cli.report.selection import Selection
 from broyden_cli.report.text import clip
 from broyden_cli.report.verdicts import status_cell
 from broyden_cli.solver.result import Status
-from broyden_cli.studies.sweep_points import Event
+from broyden_cli.studies.sweep.points import Event
 
 MOST_ROWS = 50
 MOST_MARKED = 20

@@ -8,7 +8,7 @@ from pytest import approx
 from sweeping import Swept, family
 from systems import system
 
-from broyden_cli.studies.sweep_corrector import Corrector
+from broyden_cli.studies.sweep.corrector import Corrector
 
 FOLD = 2 / 27**0.5
 """x³ − x = p has its folds at ±FOLD."""

@@ -4,8 +4,8 @@ import math
 import pytest
 from commandline import ELLIPSE, ROOTLESS, answer, broyden, square_roots, strict_json, write
 
-from broyden_cli.studies.batch_jobs import Outcome, find_problems
-from broyden_cli.studies.batch_summary import performance_ratios, standings
+from broyden_cli.studies.batch.jobs import Outcome, find_problems
+from broyden_cli.studies.batch.summary import performance_ratios, standings
 
 MEASURED = "parameters:\n  y: {file: data.csv, column: y}\nvariables: {x: 1}\nequations:\n  - x^2 = y[1]\n"
 

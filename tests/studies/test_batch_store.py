@@ -7,8 +7,8 @@ from commandline import square_roots
 
 from broyden_cli.errors import InputError
 from broyden_cli.report.json_format import write_json
-from broyden_cli.studies.batch_jobs import Finished, Job, Reading, digest
-from broyden_cli.studies.batch_store import Store
+from broyden_cli.studies.batch.jobs import Finished, Job, Reading, digest
+from broyden_cli.studies.batch.store import Store
 from broyden_cli.studies.entries import Entry
 
 

@@ -9,9 +9,9 @@ from commandline import ELLIPSE
 from systems import COUPLED, PLATE, TRIDIAGONAL, dense, refused, scalars, system
 
 from broyden_cli.api import load
-from broyden_cli.studies import check_scaling, check_structure
-from broyden_cli.studies.check import check_system
-from broyden_cli.studies.check_names import Namer
+from broyden_cli.studies.check import scaling, structure
+from broyden_cli.studies.check.findings import check_system
+from broyden_cli.studies.check.names import Namer
 
 LIBRARY = Path(__file__).parents[2] / "problems"
 
@@ -126,7 +126,7 @@ def test_spreads_and_condition_numbers():
 
 @pytest.mark.parametrize(("text", "sizes"), [(TRIDIAGONAL, {}), (PLATE, {"m": 20}), (COUPLED, {"n": 400})])
 def test_the_estimate_for_a_large_system_is_a_close_lower_bound(text, sizes, monkeypatch):
-    monkeypatch.setattr(check_scaling, "SVD_WORK", 0)
+    monkeypatch.setattr(scaling, "SVD_WORK", 0)
     problem = system(text, **sizes)
     true, estimate = (
         np.linalg.cond(dense(problem.jacobian(problem.start))),
@@ -171,7 +171,7 @@ def test_a_fault_hidden_behind_a_long_sum():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_keeping_definitions_apart_gives_a_sound_order(seed, monkeypatch):
-    monkeypatch.setattr(check_structure, "LARGEST_FULL_PATTERN", 0)
+    monkeypatch.setattr(structure, "LARGEST_FULL_PATTERN", 0)
     random, names = np.random.default_rng(seed), [f"x{k}" for k in range(6)]
 
     def term(name):
@@ -186,7 +186,7 @@ def test_keeping_definitions_apart_gives_a_sound_order(seed, monkeypatch):
         f"  - x{k if seed % 2 else k // 2} = sin({term(random.choice(names))})" for k in range(6)
     ]
     problem = system("\n".join(lines))
-    incidence = check_structure.incidence_of(problem)
+    incidence = structure.incidence_of(problem)
     over, blocks, under = incidence.structure
     for side in (0, 1):
         assert sorted(np.concatenate([part[side] for part in (over, *blocks, under)])) == list(range(6))

@@ -13,8 +13,8 @@ from systems import refused, scalars, system
 
 from broyden_cli import roots
 from broyden_cli.solver.options import Options
-from broyden_cli.studies.roots import find_roots
-from broyden_cli.studies.roots_region import region_of, spread_over
+from broyden_cli.studies.roots.region import region_of, spread_over
+from broyden_cli.studies.roots.search import find_roots
 
 TEXTBOOK = Path(__file__).parents[2] / "problems/textbook"
 

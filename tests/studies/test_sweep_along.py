@@ -10,8 +10,8 @@ from systems import COUPLED, PLATE, system
 from broyden_cli import solve
 from broyden_cli.model import compiler
 from broyden_cli.solver.options import Options
-from broyden_cli.studies.sweep import Sweep
-from broyden_cli.studies.sweep_axis import parse_axis
+from broyden_cli.studies.sweep.axis import parse_axis
+from broyden_cli.studies.sweep.sequence import Sweep
 
 FOLD = 2 / 27**0.5
 """x³ − x = p has its folds at ±FOLD."""

@@ -5,7 +5,7 @@ from pytest import approx
 from sweeping import Swept, family
 from systems import refused, system
 
-from broyden_cli.studies.sweep_axis import Axis, parse_axis
+from broyden_cli.studies.sweep.axis import Axis, parse_axis
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from scipy.optimize import fsolve
 from sweeping import Swept, family
 from systems import refused, system
 
-from broyden_cli.studies.sweep_axis import Axis
+from broyden_cli.studies.sweep.axis import Axis
 
 FRONT = """
 parameters: {n: 30, dt: 0.01}

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from broyden_cli.solver.loop import Outcome
-from broyden_cli.studies.arclength_chart import Chart, Limit, first_limit, grazed_limit, within_limits
-from broyden_cli.studies.arclength_curve import Curve, Node
-from broyden_cli.studies.arclength_folds import LEVEL, hides_folds
+from broyden_cli.studies.sweep.arclength.chart import Chart, Limit, first_limit, grazed_limit, within_limits
+from broyden_cli.studies.sweep.arclength.curve import Curve, Node
+from broyden_cli.studies.sweep.arclength.folds import LEVEL, hides_folds
 
 LONGEST_STEP, STEEP = 0.2, 6
 """In the chart's units, and as a multiple of the range's own spacing, which limits the parameter's move."""

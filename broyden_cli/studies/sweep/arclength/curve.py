@@ -29,8 +29,8 @@ from broyden_cli.solver.history import History
 from broyden_cli.solver.loop import Loop, Outcome, Recipe
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Frame, Point
-from broyden_cli.studies.sweep_axis import Axis
-from broyden_cli.studies.sweep_corrector import Corrector
+from broyden_cli.studies.sweep.axis import Axis
+from broyden_cli.studies.sweep.corrector import Corrector
 from broyden_cli.updates.limited import ProductForm
 from broyden_cli.updates.newton import Frozen
 

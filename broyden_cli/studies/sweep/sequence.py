@@ -11,12 +11,12 @@ from broyden_cli.model.system import System
 from broyden_cli.solver.options import Options
 from broyden_cli.solver.result import Evaluations, Iteration
 from broyden_cli.solver.run import Observer, OutOfTime
-from broyden_cli.studies import sweep_checks
-from broyden_cli.studies.sweep_along import along
-from broyden_cli.studies.sweep_axis import Axis
-from broyden_cli.studies.sweep_corrector import Corrector
-from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
-from broyden_cli.studies.sweep_steps import march
+from broyden_cli.studies.sweep import checks
+from broyden_cli.studies.sweep.along import along
+from broyden_cli.studies.sweep.axis import Axis
+from broyden_cli.studies.sweep.corrector import Corrector
+from broyden_cli.studies.sweep.points import End, Ending, Event, Points, SweepPoint
+from broyden_cli.studies.sweep.steps import march
 
 _INTERRUPTED = Ending(End.INTERRUPTED, "The sweep was stopped before its end.")
 _OUT_OF_TIME = Ending(End.TIME_LIMIT, "The time ran out before the end; --time-limit allows more.")
@@ -45,13 +45,13 @@ class Sweep:
             self.notes += (f"A sweep does not use the file's {' or '.join(ignored)}.",)
             options = replace(options, digits=None, theory=False, certify=False)
         if axis.counts_steps:
-            sweep_checks.check_steps(system, axis.count)
+            checks.check_steps(system, axis.count)
         else:
-            sweep_checks.check_parameter(system, axis.name)
+            checks.check_parameter(system, axis.name)
             if axis.name in system.problem.unused:
                 self.notes += (f"No equation depends on {axis.name}.",)
         if arclength:
-            sweep_checks.check_arclength(system, axis)
+            checks.check_arclength(system, axis)
         self._corrector = Corrector(system, options, self._observe)
         self._observer, self._max_points, self._stop = observer, max_points, False
         self.method = self._corrector.method
@@ -80,7 +80,7 @@ class Sweep:
 
     def _points(self) -> Points:
         if self.arclength:
-            from broyden_cli.studies.arclength import trace
+            from broyden_cli.studies.sweep.arclength.branch import trace
 
             return trace(self.system, self.axis, self._corrector, self._max_points)
         if self.axis.counts_steps or self.system.plan.previous is not None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from broyden_cli.studies.arclength_chart import Chart
-from broyden_cli.studies.arclength_curve import Curve, Node
+from broyden_cli.studies.sweep.arclength.chart import Chart
+from broyden_cli.studies.sweep.arclength.curve import Curve, Node
 
 TOLERANCE = 1e-12
 """The distance from the curve, in the chart's units, of a fold or of a loop's end."""

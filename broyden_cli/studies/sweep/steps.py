@@ -8,11 +8,11 @@ from broyden_cli.errors import InputError
 from broyden_cli.model.system import System
 from broyden_cli.solver.auto import MOST_RESTARTS
 from broyden_cli.solver.loop import Outcome
-from broyden_cli.studies.sweep_axis import Axis
-from broyden_cli.studies.sweep_checks import uses_step
-from broyden_cli.studies.sweep_corrector import Corrector
-from broyden_cli.studies.sweep_points import End, Ending, Points
-from broyden_cli.studies.sweep_predictor import Predictor, Sizes
+from broyden_cli.studies.sweep.axis import Axis
+from broyden_cli.studies.sweep.checks import uses_step
+from broyden_cli.studies.sweep.corrector import Corrector
+from broyden_cli.studies.sweep.points import End, Ending, Points
+from broyden_cli.studies.sweep.predictor import Predictor, Sizes
 
 UNDERFLOW = 1e-280
 """A state that decays below this is zero. Further down doubles lose digits, and no verdict can be had."""

@@ -10,8 +10,8 @@ from itertools import islice
 from typing import Protocol
 
 from broyden_cli.errors import refusal
-from broyden_cli.studies.batch_jobs import Finished, Job
-from broyden_cli.studies.batch_pool import Pool
+from broyden_cli.studies.batch.jobs import Finished, Job
+from broyden_cli.studies.batch.pool import Pool
 
 POLL_SECONDS = 0.1
 """How soon a request to stop is noticed."""

@@ -10,7 +10,7 @@ from broyden_cli.language.problem import Definition, Formula, Parameter, Problem
 from broyden_cli.language.suggest import did_you_mean, quoted
 from broyden_cli.model.system import System
 from broyden_cli.model.usage import names_in
-from broyden_cli.studies.sweep_axis import Axis
+from broyden_cli.studies.sweep.axis import Axis
 
 Expressions = Iterator[tuple[syntax.Node | syntax.Range, Source]]
 

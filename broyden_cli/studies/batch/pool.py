@@ -16,7 +16,7 @@ import time
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from broyden_cli.studies.batch_jobs import CRASHED, TIME_LIMIT, Finished, Inputs, Job
+from broyden_cli.studies.batch.jobs import CRASHED, TIME_LIMIT, Finished, Inputs, Job
 
 SOLVE_GRACE_SECONDS = 2.0
 """A solve stops itself at its time limit. It is killed if one step holds it up this much longer."""
@@ -36,7 +36,7 @@ ONE_THREAD = dict.fromkeys(
 """Workers already fill the cores. One thread each also keeps rounding the same for any number of them."""
 
 _PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; from broyden_cli.studies.batch_worker import serve; serve()"
+    "import sys; sys.path[:] = sys.argv[1:]; from broyden_cli.studies.batch.worker import serve; serve()"
 )
 
 

@@ -15,10 +15,10 @@ import numpy as np
 from broyden_cli.errors import InputError
 from broyden_cli.model.system import System
 from broyden_cli.solver.loop import Outcome
-from broyden_cli.studies.sweep_axis import Axis
-from broyden_cli.studies.sweep_corrector import Corrector
-from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
-from broyden_cli.studies.sweep_predictor import NOISE, Prediction, Predictor, Sizes
+from broyden_cli.studies.sweep.axis import Axis
+from broyden_cli.studies.sweep.corrector import Corrector
+from broyden_cli.studies.sweep.points import End, Ending, Event, Points, SweepPoint
+from broyden_cli.studies.sweep.predictor import NOISE, Prediction, Predictor, Sizes
 
 MISS = 0.1
 """The distance from the prediction that is allowed, as a share of the move. A jump shows about 1."""

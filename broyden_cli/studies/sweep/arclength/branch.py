@@ -10,13 +10,13 @@ from broyden_cli.errors import InputError
 from broyden_cli.model.system import System
 from broyden_cli.solver.loop import Outcome
 from broyden_cli.solver.result import Status
-from broyden_cli.studies.arclength_chart import Chart, Limit
-from broyden_cli.studies.arclength_curve import Curve, Node
-from broyden_cli.studies.arclength_folds import LEVEL, locate_fold, passes
-from broyden_cli.studies.arclength_steps import Step, Stepper
-from broyden_cli.studies.sweep_axis import Axis
-from broyden_cli.studies.sweep_corrector import Corrector
-from broyden_cli.studies.sweep_points import End, Ending, Event, Points, SweepPoint
+from broyden_cli.studies.sweep.arclength.chart import Chart, Limit
+from broyden_cli.studies.sweep.arclength.curve import Curve, Node
+from broyden_cli.studies.sweep.arclength.folds import LEVEL, locate_fold, passes
+from broyden_cli.studies.sweep.arclength.steps import Step, Stepper
+from broyden_cli.studies.sweep.axis import Axis
+from broyden_cli.studies.sweep.corrector import Corrector
+from broyden_cli.studies.sweep.points import End, Ending, Event, Points, SweepPoint
 
 FEWEST_IN_BUDGET, BUDGET_PER_VALUE = 2000, 20
 """The default budget of points: ample for a branch that crosses its range a dozen times."""

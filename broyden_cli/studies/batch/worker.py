@@ -18,8 +18,8 @@ from broyden_cli.errors import InputError
 from broyden_cli.model.compiler import compile_problem
 from broyden_cli.model.system import System
 from broyden_cli.report.records import result_record
-from broyden_cli.studies.batch_jobs import CRASHED, Finished, Inputs, Job, digest
-from broyden_cli.studies.batch_pool import Solving
+from broyden_cli.studies.batch.jobs import CRASHED, Finished, Inputs, Job, digest
+from broyden_cli.studies.batch.pool import Solving
 from broyden_cli.studies.timing import timed_solve
 
 

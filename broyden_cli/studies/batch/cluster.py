@@ -13,8 +13,8 @@ from dataclasses import replace
 
 from broyden_cli.errors import InputError, refusal
 from broyden_cli.extras import require
-from broyden_cli.studies.batch_jobs import CRASHED, Finished, Job
-from broyden_cli.studies.batch_pool import Pool
+from broyden_cli.studies.batch.jobs import CRASHED, Finished, Job
+from broyden_cli.studies.batch.pool import Pool
 
 CONNECT_SECONDS = 10
 JOBS_PER_THREAD = 4

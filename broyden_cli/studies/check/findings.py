@@ -21,8 +21,8 @@ from broyden_cli.solver.evidence import NEAR_ROUNDING, typical
 from broyden_cli.solver.options import Options
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.suitability import checked_method
-from broyden_cli.studies.check_names import Namer
-from broyden_cli.studies.check_scaling import (
+from broyden_cli.studies.check.names import Namer
+from broyden_cli.studies.check.scaling import (
     SINGULAR,
     Conditioning,
     Spread,
@@ -33,7 +33,7 @@ from broyden_cli.studies.check_scaling import (
     spread_of,
     steepest_slopes,
 )
-from broyden_cli.studies.check_structure import Incidence, incidence_of
+from broyden_cli.studies.check.structure import Incidence, incidence_of
 
 ILL_CONDITIONED = 1e8
 """From here, half the digits of a double are at risk."""

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from broyden_cli.studies.batch_jobs import Outcome
+from broyden_cli.studies.batch.jobs import Outcome
 
 
 @dataclass(frozen=True)

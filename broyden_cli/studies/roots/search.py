@@ -33,8 +33,8 @@ from broyden_cli.solver.solve import solve_system
 from broyden_cli.solver.stages import Stage
 from broyden_cli.solver.suitability import method_named
 from broyden_cli.studies.certify import certify, require_balls
-from broyden_cli.studies.roots_catalogue import NEARBY, Catalogue, Root
-from broyden_cli.studies.roots_region import Region, region_of, spread_over
+from broyden_cli.studies.roots.catalogue import NEARBY, Catalogue, Root
+from broyden_cli.studies.roots.region import Region, region_of, spread_over
 
 FEWEST_TRIES, MOST_TRIES = 128, 4096
 PERSISTENCE = 3

@@ -15,7 +15,7 @@ from typing import IO, Any, NamedTuple
 from broyden_cli.errors import InputError, refusal
 from broyden_cli.report.files import replacing, unwritable
 from broyden_cli.report.json_format import SCHEMA
-from broyden_cli.studies.batch_jobs import Finished, Job, Outcome, still_stands
+from broyden_cli.studies.batch.jobs import Finished, Job, Outcome, still_stands
 
 Key = tuple[str, str]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from broyden_cli.linalg.vectors import norm
 from broyden_cli.model.system import System
-from broyden_cli.studies.arclength_curve import Curve, Node
+from broyden_cli.studies.sweep.arclength.curve import Curve, Node
 
 FLAT = 1e-3
 """An unknown that has changed by less than this share of its size is drawn as a flat line."""

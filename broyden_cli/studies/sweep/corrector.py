@@ -29,7 +29,7 @@ from broyden_cli.solver.run import Observer, OutOfTime, Run
 from broyden_cli.solver.suitability import method_named
 from broyden_cli.steps.site import Point
 from broyden_cli.steps.trust_region import Dogleg
-from broyden_cli.studies.sweep_points import SweepPoint
+from broyden_cli.studies.sweep.points import SweepPoint
 from broyden_cli.updates.base import Secant
 from broyden_cli.updates.limited import GoodLimited
 

@@ -1,0 +1,1 @@
+"""Folders of problems, solved in worker processes and saved run by run. Begin at `dispatch`."""

@@ -1,0 +1,1 @@
+"""The study of a model without solving it. Begin at `findings`."""

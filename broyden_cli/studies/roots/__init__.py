@@ -1,0 +1,1 @@
+"""The search for all the roots of a system. Begin at `search`."""

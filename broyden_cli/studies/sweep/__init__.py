@@ -1,0 +1,1 @@
+"""Sequences of nearby systems. Begin at `sequence`."""

@@ -1,0 +1,1 @@
+"""Continuation round folds. Begin at `branch`."""
