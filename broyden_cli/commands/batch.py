@@ -24,11 +24,11 @@ from broyden_cli.report.files import is_special
 from broyden_cli.report.json_format import SCHEMA, Encoded
 from broyden_cli.report.progress import Progress
 from broyden_cli.report.runs import run_rows
-from broyden_cli.report.text import plural
 from broyden_cli.studies.batch.dispatch import Backend, ThisMachine, run_jobs, usable_cores
 from broyden_cli.studies.batch.jobs import Job, Reading, find_problems
 from broyden_cli.studies.batch.store import Store
 from broyden_cli.studies.entries import Entry
+from broyden_cli.wording import plural
 
 
 @click.command()

@@ -20,8 +20,8 @@ from broyden_cli.commands.options import (
 )
 from broyden_cli.commands.output import Output, tell
 from broyden_cli.report.progress import Progress
-from broyden_cli.report.text import plural
 from broyden_cli.solver.options import Options
+from broyden_cli.wording import plural
 
 
 @click.command()

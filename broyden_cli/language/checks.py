@@ -8,7 +8,7 @@ from broyden_cli.errors import refusal
 from broyden_cli.language.functions import COMPARISONS, CONNECTIVES, CONSTANTS, function_named
 from broyden_cli.language.problem import Source
 from broyden_cli.language.scope import PARAMETER, Scope
-from broyden_cli.language.suggest import counted, did_you_mean, quoted
+from broyden_cli.language.suggest import did_you_mean, quoted
 from broyden_cli.language.syntax import (
     Call,
     Conditional,
@@ -21,9 +21,7 @@ from broyden_cli.language.syntax import (
     Reduction,
     children,
 )
-
-CONSTANT = "a constant"
-"""The place of a formula that stands outside any problem."""
+from broyden_cli.wording import plural
 
 _TESTS = frozenset(COMPARISONS.values())
 _INDEX, _RANGE, _FILTER = "an index", "a range", "the `if` after a range"
@@ -102,7 +100,7 @@ class Checker:
             self.used.add(name)
         elif name in scope.scalars:
             self._use(node, fixed)
-        elif name not in CONSTANTS or (name == "step" and fixed == CONSTANT):
+        elif name not in CONSTANTS:
             self._undeclared(node, indices, fixed)
 
     def _element(self, node: Element, indices: frozenset[str], fixed: str) -> None:
@@ -111,7 +109,7 @@ class Checker:
             self._use(node, fixed)
             if rank != len(node.indices):
                 self._fault(
-                    node, f"`{name}` takes {counted(rank, 'index', 'indices')}, not {len(node.indices)}"
+                    node, f"`{name}` takes {plural(rank, 'index', 'indices')}, not {len(node.indices)}"
                 )
         elif name in self.scope.scalars or name in indices or name in CONSTANTS:
             fix = f"declare it as `{name}[1..n]`, or write `{name}*(...)` for a product"
@@ -149,8 +147,6 @@ class Checker:
             self._fault(node, cause, self._advice(node.name, indices, fixed))
 
     def _advice(self, name: str, indices: frozenset[str], fixed: str) -> str:
-        if fixed == CONSTANT:
-            return "only numbers, `pi`, `e` and functions can stand here"
         known = [*indices, *self.scope.kinds, "pi", "e"]
         stem = name.rstrip("0123456789")
         if stem != name and stem.rstrip("_") in self.scope.arrays:

@@ -12,9 +12,10 @@ from broyden_cli.language.keys import Keys
 from broyden_cli.language.limits import MAX_INDICES, MAX_NUMBER_LENGTH
 from broyden_cli.language.problem import Definition, Formula, Parameter, Patch, Source, Table
 from broyden_cli.language.scope import PARAMETER, Scope
-from broyden_cli.language.suggest import counted, quoted
+from broyden_cli.language.suggest import quoted
 from broyden_cli.language.syntax import Range
 from broyden_cli.language.values import Values, rank_of
+from broyden_cli.wording import plural
 
 _NO_INDICES: frozenset[str] = frozenset()
 _DESCRIBED = Keys(value="expression expr", description="comment unit units")
@@ -57,7 +58,7 @@ class Declaration:
         if isinstance(value, Table) and len(value.shape) != self.rank:
             if not self.rank:
                 raise fault_at(item, f"`{self.name}` is one number, not a list")
-            indices = counted(self.rank, "index", "indices")
+            indices = plural(self.rank, "index", "indices")
             cause = f"`{self.name}` has {indices}, but this list has {len(value.shape)}"
             raise fault_at(item, cause, "nest one list for each index")
         return value

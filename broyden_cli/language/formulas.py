@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from broyden_cli.errors import InputError
-from broyden_cli.language.checks import CONSTANT, Checker
+from broyden_cli.language.checks import Checker
 from broyden_cli.language.items import fault_at, on_one_line, part
 from broyden_cli.language.limits import MAX_NESTING
 from broyden_cli.language.parser import Parser
@@ -62,14 +62,6 @@ def _refuse_false_arithmetic(source: Source) -> None:
     if text.count("-") == 2 and re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         fix = "write a number, or put spaces round each minus to subtract"
         raise fault_at(source, f"{quoted(text)} looks like a date", fix)
-
-
-def parse_constant(text: str, option: str) -> Formula:
-    """An expression of numbers, `pi` and `e` from the command line. `option` names it in messages."""
-    scope = Scope()
-    formula = parse_formula(Source(text, option, 0, 1, text), scope, set(), fixed=CONSTANT)
-    scope.faults.raise_any()
-    return formula
 
 
 def parse_ranges(source: Source, scope: Scope, used: set[str]) -> tuple[tuple[Range, ...], frozenset[str]]:

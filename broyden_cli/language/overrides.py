@@ -11,8 +11,9 @@ from broyden_cli.language.items import Item, Items, fault_at, part
 from broyden_cli.language.lines import value_item
 from broyden_cli.language.problem import Source
 from broyden_cli.language.scope import DEFINITION, PARAMETER, UNKNOWN, Scope
-from broyden_cli.language.suggest import counted, did_you_mean, quoted
+from broyden_cli.language.suggest import did_you_mean, quoted
 from broyden_cli.language.values import rank_of
+from broyden_cli.wording import plural
 
 _OPTIONS = {PARAMETER: ("--set", "value"), UNKNOWN: ("--start", "start")}
 _TARGET = re.compile(r"\s*([^\s\[]+)\s*(?:\[((?:\s*[-+]?[0-9]{1,18}\s*,)*\s*[-+]?[0-9]{1,18}\s*)\])?\s*")
@@ -59,7 +60,7 @@ def _advice(name: str, choices: Mapping[str, Declaration], scope: Scope) -> str:
 
 def _patch(declaration: Declaration, indices: tuple[int, ...], value: Source, whole: Source) -> None:
     if len(indices) != declaration.rank:
-        takes = counted(declaration.rank, "index", "indices") if declaration.rank else "no index"
+        takes = plural(declaration.rank, "index", "indices") if declaration.rank else "no index"
         raise fault_at(whole, f"`{declaration.name}` takes {takes}")
     declaration.patches += ((indices, value),)
 

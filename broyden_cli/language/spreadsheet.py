@@ -14,7 +14,8 @@ from broyden_cli.language.items import fault_at
 from broyden_cli.language.numerals import decimal_mark, is_numeral, plain_number
 from broyden_cli.language.problem import Source
 from broyden_cli.language.scope import Faults, Scope
-from broyden_cli.language.suggest import counted, did_you_mean, quoted
+from broyden_cli.language.suggest import did_you_mean, quoted
+from broyden_cli.wording import plural
 
 _SAMPLE_LINES = 50
 """The delimiter is judged from the last lines, which are data even when a long preamble comes first."""
@@ -169,7 +170,7 @@ class Sheet:
         """Refuse a row whose cells may have slipped sideways. Empty cells at its end are harmless."""
         count, width = len(row.cells), len(header.cells)
         if count > max(width, len(first.cells)) or any(row.cells[width:]) or any(header.cells[count:]):
-            cause = f"this row has {counted(count, 'cell')}, but line {header.line} has {width}"
+            cause = f"this row has {plural(count, 'cell')}, but line {header.line} has {width}"
             if count > width and self.delimiter == ",":
                 raise self._fault(row, cause, "a decimal comma needs quotes, or `;` between cells")
             raise self._fault(row, cause, "fill in what is missing, or start a remark with `#`")

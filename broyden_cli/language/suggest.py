@@ -38,8 +38,3 @@ def quoted(text: str) -> str:
     """The user's text as a message cites it: on one line, cut short if long, in backquotes."""
     text = " ".join(text[: 10 * LONGEST_QUOTE].split())
     return f"`{text}`" if len(text) <= LONGEST_QUOTE else f"`{text[: LONGEST_QUOTE - 3]}...`"
-
-
-def counted(count: int, singular: str, plural: str = "") -> str:
-    """`1 index`, `2 indices`."""
-    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"

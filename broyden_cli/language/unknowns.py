@@ -10,9 +10,10 @@ from broyden_cli.language.items import Item, Items, Pairs, fault_at, is_empty, s
 from broyden_cli.language.keys import START_ALIASES, Keys
 from broyden_cli.language.problem import Formula, Source, Table, Variable
 from broyden_cli.language.scope import Scope
-from broyden_cli.language.suggest import counted, did_you_mean, quoted
+from broyden_cli.language.suggest import did_you_mean, quoted
 from broyden_cli.language.syntax import Number, Range
 from broyden_cli.language.values import DATA_KEYS, Values, rank_of, refuse_decimal_commas, refuse_spaced_row
+from broyden_cli.wording import plural
 
 _FIELDS = Keys(
     start=START_ALIASES + " value",
@@ -120,7 +121,7 @@ def _shared_out(
     else:
         refuse_decimal_commas(section)
         if len(section.items) != len(unknowns):
-            given, wanted = counted(len(section.items), "value"), counted(len(unknowns), "unknown")
+            given, wanted = plural(len(section.items), "value"), plural(len(unknowns), "unknown")
             fix = "give one for each, in the order of `variables`, with commas between"
             raise fault_at(section, f"`{field}` lists {given} for {wanted}", fix)
         yield from zip(unknowns, section.items, strict=True)

@@ -13,8 +13,9 @@ from broyden_cli.language.keys import Keys
 from broyden_cli.language.limits import MAX_INDICES
 from broyden_cli.language.problem import Formula, Source, Table
 from broyden_cli.language.scope import Scope
-from broyden_cli.language.suggest import counted, quoted
+from broyden_cli.language.suggest import quoted
 from broyden_cli.language.syntax import Number
+from broyden_cli.wording import plural
 
 if TYPE_CHECKING:
     from broyden_cli.language.spreadsheet import Sheet
@@ -96,7 +97,7 @@ def _flattened(table: Items) -> tuple[tuple[int, ...], list[Source]]:
         for row in level:
             if not isinstance(row, Items) or len(row.items) != shape[-1]:
                 found = (
-                    f"has {counted(len(row.items), 'entry', 'entries')}"
+                    f"has {plural(len(row.items), 'entry', 'entries')}"
                     if isinstance(row, Items)
                     else "is not a list"
                 )

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from broyden_cli.language.functions import ARGUMENT_COUNTS, KEYWORDS, UNARY, applied, function_named
 from broyden_cli.language.scope import DEFINITION
-from broyden_cli.language.suggest import counted, did_you_mean, quoted
+from broyden_cli.language.suggest import did_you_mean, quoted
 from broyden_cli.language.syntax import Call, Conditional, Element, Name, Node, Number, Previous, Reduction
 from broyden_cli.language.tokens import CLOSING, DIGITS, END, is_word
+from broyden_cli.wording import plural
 
 if TYPE_CHECKING:
     from broyden_cli.language.parser import Parser
@@ -197,7 +198,7 @@ def _check_count(parser: Parser, function: str, count: int, i: int) -> None:
 
         check_argument_commas(parser, i + 1, too_many or function == "log")
     if too_many or count < least:
-        wanted = counted(least, "argument") if most else f"{least} or more arguments"
+        wanted = plural(least, "argument") if most else f"{least} or more arguments"
         raise parser.fault(f"`{name}` takes {wanted}, not {count}", i=i)
 
 

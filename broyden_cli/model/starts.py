@@ -12,6 +12,7 @@ from broyden_cli.language.syntax import Number
 from broyden_cli.linalg.vectors import finite
 from broyden_cli.model.constants import Constants
 from broyden_cli.model.names import Block
+from broyden_cli.wording import first_few
 
 NAMES_IN_A_NOTE = 5
 
@@ -49,16 +50,16 @@ def starts_of(problem: Problem, unknowns: tuple[Block, ...], n: int, constants: 
     bounded = any(variable.lower is not None or variable.upper is not None for variable in variables)
     notes = []
     if bounded and (lower > upper).any():
-        name = _names(unknowns, lower > upper)[0]
+        name = next(block.name for block in unknowns if (lower > upper)[block.span].any())
         raise refusal(f"the min of {name} is above its max", problem.variables[name].source.locate())
     missing = ~finite(start)
     if missing.any():
         start[missing] = _inside(lower[missing], upper[missing])
         place = "inside the bounds, or at 1" if bounded else "at 1"
-        notes.append(f"No start was given for {_listed(_names(unknowns, missing))}, so it began {place}.")
+        notes.append(f"No start was given for {_names(unknowns, missing)}, so it began {place}.")
     if bounded and (outside := (start < lower) | (start > upper)).any():
         start = np.clip(start, lower, upper)
-        notes.append(f"The start of {_listed(_names(unknowns, outside))} was moved within its bounds.")
+        notes.append(f"The start of {_names(unknowns, outside)} was moved within its bounds.")
     solution = None
     if all(variable.solution is not None for variable in variables):
         solution = gather("solution", "the solution for", "nan")
@@ -74,10 +75,5 @@ def _inside(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.select([has_lower & has_upper, has_lower & (low >= 1), has_upper & (high <= 1)], choices, 1)
 
 
-def _names(unknowns: tuple[Block, ...], marked: np.ndarray) -> list[str]:
-    return [block.name for block in unknowns if marked[block.span].any()]
-
-
-def _listed(names: list[str]) -> str:
-    rest = len(names) - NAMES_IN_A_NOTE
-    return ", ".join(names[:NAMES_IN_A_NOTE]) + (f" and {rest} more" if rest > 0 else "")
+def _names(unknowns: tuple[Block, ...], marked: np.ndarray) -> str:
+    return first_few([block.name for block in unknowns if marked[block.span].any()], NAMES_IN_A_NOTE)

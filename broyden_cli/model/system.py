@@ -18,7 +18,7 @@ from broyden_cli.model.assembly import DirectAssembly
 from broyden_cli.model.chaining import ChainedAssembly
 from broyden_cli.model.constants import Constants
 from broyden_cli.model.names import Block, label
-from broyden_cli.model.passes import Passes
+from broyden_cli.model.passes import Partials, Passes
 from broyden_cli.model.plan import Family, Plan
 from broyden_cli.model.starts import starts_of
 
@@ -141,6 +141,18 @@ class System:
         """A numpy array if the layout is dense, and otherwise a SciPy sparse array."""
         assembly = self._structure.assembly
         return self.passes.with_partials(x, lambda partials: assembly.matrix(partials, self.arithmetic))
+
+    def weighted_jacobian(self, x: np.ndarray, weights: list[np.ndarray]) -> Matrix:
+        """The Jacobian with each term's derivatives multiplied by its weight, given group by group."""
+
+        def assemble(partials: Partials) -> Matrix:
+            weighted = (
+                (group, [partial * weight for partial in by_leaf])
+                for (group, by_leaf), weight in zip(partials, weights, strict=True)
+            )
+            return self._structure.assembly.matrix(weighted, self.arithmetic)
+
+        return self.passes.with_partials(x, assemble)
 
     def diagonal(self, x: np.ndarray) -> np.ndarray:
         assembly = self._structure.assembly

@@ -13,9 +13,9 @@ from broyden_cli.linalg.structure import Part
 from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table, elide
 from broyden_cli.report.json_format import SCHEMA
 from broyden_cli.report.numbers import scientific, significant
-from broyden_cli.report.text import plural
 from broyden_cli.studies.check.findings import Check, Severity
 from broyden_cli.studies.check.names import MOST_NAMED, Namer
+from broyden_cli.wording import plural
 
 MOST_BLOCKS = 15
 MOST_IN_JSON = 100

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from broyden_cli.errors import Fault
 from broyden_cli.report.document import Document, Excerpt, Paragraph, Styled
-from broyden_cli.report.text import clip, plural
+from broyden_cli.report.text import clip
+from broyden_cli.wording import plural
 
 MOST_FAULTS = 20
 """More would scroll the first ones, which often cause the rest, out of sight."""

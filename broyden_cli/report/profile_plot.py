@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from broyden_cli.report.figures import add_legend, figure, line_style
-from broyden_cli.report.text import plural
 from broyden_cli.studies.batch.jobs import Outcome
 from broyden_cli.studies.batch.summary import performance_ratios
+from broyden_cli.wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,10 +17,11 @@ from broyden_cli.report.records import certificate_record, exportable, solution_
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.solution import solution_tables
 from broyden_cli.report.solve import FEWEST_DIGITS, SHOWN_DIGITS
-from broyden_cli.report.text import clip, plural
+from broyden_cli.report.text import clip
 from broyden_cli.report.verdicts import size_in_words
 from broyden_cli.studies.roots.catalogue import Root
 from broyden_cli.studies.roots.search import Ending, Roots
+from broyden_cli.wording import first_few, plural
 
 MOST_ROWS = 50
 MOST_LISTINGS = 10
@@ -224,6 +225,4 @@ def _proof(root: Root) -> Styled:
 
 
 def _numbers_in_words(numbers: Sequence[int]) -> str:
-    rest = len(numbers) - NUMBERS_IN_WORDS
-    listed = ", ".join(map(str, numbers[:NUMBERS_IN_WORDS])) + (f" and {rest:,} more" if rest > 0 else "")
-    return f"Root{'s' * (len(numbers) > 1)} {listed}"
+    return f"Root{'s' * (len(numbers) > 1)} {first_few(numbers, NUMBERS_IN_WORDS)}"

@@ -12,10 +12,10 @@ from broyden_cli.report.numbers import scientific
 from broyden_cli.report.records import exportable, result_record, theory_columns
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.solution import solution_tables
-from broyden_cli.report.text import plural
 from broyden_cli.report.verdicts import size_in_words, status_cell
 from broyden_cli.solver.rates import describe
 from broyden_cli.solver.result import Result
+from broyden_cli.wording import plural
 
 SHOWN_DIGITS = 12
 """Of a double. The last few are rounding noise in most problems; JSON and CSV have them all."""

@@ -15,10 +15,10 @@ from broyden_cli.report.numbers import significant
 from broyden_cli.report.records import solution_record
 from broyden_cli.report.selection import select
 from broyden_cli.report.sweep_rows import AXIS_DIGITS, FEW_SERIES, Row, fold_table, point_table, series_of
-from broyden_cli.report.text import plural
 from broyden_cli.report.verdicts import size_in_words
 from broyden_cli.studies.sweep.points import End, Event, SweepPoint
 from broyden_cli.studies.sweep.sequence import Sweep
+from broyden_cli.wording import plural
 
 MOST_NOTES, NOTES_OF_A_POINT = 8, 2
 """Places that the summary speaks of, and sentences on each. JSON has them all."""

@@ -29,11 +29,6 @@ def printable(text: str, encoding: str = "utf-8") -> str:
     return text if _encodes(text, encoding) else "".join(_stand_in(char, encoding) for char in text)
 
 
-def plural(count: int, noun: str) -> str:
-    """Such as "1 step" or "2,000 steps"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def clip(text: str, most: int) -> str:
     """At most `most` characters, cut from the middle because names tend to differ at their ends."""
     if len(text) <= most:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from broyden_cli.report.document import Styled
-from broyden_cli.report.text import plural
+from broyden_cli.wording import plural
 
 _STYLES = {"converged": "green", "least-squares": "green", "interrupted": "yellow"}
 

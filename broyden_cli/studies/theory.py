@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,14 +15,13 @@ from broyden_cli.solver.options import Options
 from broyden_cli.solver.rates import efficiency_index, rate_of
 from broyden_cli.solver.result import Result, Theory, TheoryRow
 from broyden_cli.solver.solve import solve_system
+from broyden_cli.studies.conditioning import condition_number
 
 DOUBLE_DIGITS = 16
 GUARD_DIGITS = 24
 """x* is held to this many more digits than the run had, so that even the last iterate's error is true."""
 REFINEMENTS = 4
 """Each gains the run's digits, less those that the condition number takes."""
-SURE_CONDITION = 1e12
-"""Up to here, singular values in doubles give the condition number to three digits."""
 
 
 class _Reference(NamedTuple):
@@ -118,27 +116,7 @@ def _rows(
             if before is not None:
                 found["correction"] = norm((matrix - before).ravel())
             if found.get("correction") != 0:
-                condition = _condition(matrix)
+                condition = condition_number(matrix)
             found["condition"], before = condition, matrix
         rows.append(TheoryRow(**found))
     return tuple(rows)
-
-
-def _condition(matrix: np.ndarray) -> Any:
-    """‖B‖₂‖B⁻¹‖₂. A least singular value may be lost in rounding where the inverse's greatest is not."""
-    if not is_finite(matrix) or not matrix.any():
-        return math.inf
-    unit = matrix / abs(matrix).max()
-    condition = float(np.linalg.cond(unit.astype(float)))
-    if condition < SURE_CONDITION or matrix.shape[0] != matrix.shape[1]:
-        return condition
-    try:
-        inverse = factor(unit).solve(np.eye(len(unit), dtype=unit.dtype) + unit[0, 0] * 0)
-    except SingularMatrix:
-        return math.inf
-    if not is_finite(inverse):
-        return math.inf
-    size = abs(inverse).max()
-    return size * float(
-        np.linalg.norm(unit.astype(float), 2) * np.linalg.norm((inverse / size).astype(float), 2)
-    )

@@ -3,9 +3,6 @@
 import pytest
 from reading import EQUATION_LINE, equations_of, fault, read, with_equation
 
-from broyden_cli.errors import InputError
-from broyden_cli.language.formulas import parse_constant
-from broyden_cli.language.printer import expression_text
 from broyden_cli.language.syntax import Call, Number, Product, Sum
 
 READINGS = {
@@ -217,13 +214,6 @@ def test_a_declared_name_wins(names, typed, clean):
 )
 def test_a_declared_name_can_make_a_text_ambiguous(names, typed):
     assert "ambiguous" in fault(f"variables: [{names}]\nequations:\n  - {typed}").cause
-
-
-def test_a_constant_from_the_command_line():
-    assert expression_text(parse_constant("2π/3", "--over").node) == "2*pi/3"
-    for text in ("x", "", "1,5", "step"):
-        with pytest.raises(InputError, match="--over"):
-            parse_constant(text, "--over")
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from broyden_cli.studies.sweep.axis import Axis, parse_axis
         ("p=[1, max(2, 5), −3]", [1, 5, -3]),
         ("p=7", [7]),
         ("p=0:2*pi:3", [0, math.pi, 2 * math.pi]),
+        ("p=2π/3", [2 * math.pi / 3]),
     ],
 )
 def test_values_are_the_decimals_that_were_meant(text, values):
@@ -42,6 +43,8 @@ def test_values_are_the_decimals_that_were_meant(text, values):
         ("p=-1:1:5:log", "zero"),
         ("p=0:nan:5", "finite"),
         ("p=0:1/0:5", "finite"),
+        ("p=x:1:5", "finite"),
+        ("p=step:4:5", "finite"),
         ("p=1,,2", "lacks a number"),
         ("p=1,__import__('os')", "finite"),
         ("p=-1e308:1e308:3", "wider"),

@@ -20,6 +20,7 @@ from broyden_cli.linalg.matrices import (
     to_dense,
 )
 from broyden_cli.linalg.vectors import norm, scatter
+from broyden_cli.studies.conditioning import condition_number
 
 SVD_WORK = 1000**3
 """Singular values are computed up to this m·n·min(m, n): about a second."""
@@ -82,10 +83,10 @@ def conditioning_of(jacobian: Matrix, typical: np.ndarray) -> Conditioning | Non
     scalings = [equilibrate(jacobian, guess, BALANCING_SWEEPS) for guess in (None, typical)]
     if affords_svd(m, n):
         dense = to_dense(jacobian)
-        balanced = min(_condition(scaled(dense, *scaling)) for scaling in scalings)
+        balanced = min(_singular_value_ratio(scaled(dense, *scaling)) for scaling in scalings)
         if balanced > SINGULAR:
             return Conditioning(math.inf, math.inf, exact=True)
-        written = _written_condition(dense)
+        written = float(condition_number(dense))
         return Conditioning(written, min(balanced, written), exact=True)
     if m != n or n > _largest_factored(jacobian):
         return None
@@ -105,25 +106,10 @@ def _largest_factored(matrix: Matrix) -> float:
     return math.inf if matrix.format == "dia" else LARGEST_SPARSE_FACTORED
 
 
-def _condition(matrix: np.ndarray) -> float:
+def _singular_value_ratio(matrix: np.ndarray) -> float:
+    """The condition number, as far as doubles show it. That is enough for a balanced matrix."""
     values = np.linalg.svd(matrix, compute_uv=False)
     return float(values[0] / values[-1]) if values[-1] else math.inf
-
-
-def _written_condition(matrix: np.ndarray) -> float:
-    """Bad units can sink the least singular value in rounding; the inverse's greatest stays accurate."""
-    condition, (m, n) = _condition(matrix), matrix.shape
-    if condition < SINGULAR or m != n:
-        return condition
-    try:
-        inverse = factor(matrix).solve(np.eye(n))
-    except SingularMatrix:
-        return math.inf
-    return (
-        float(np.linalg.norm(matrix, 2) * np.linalg.norm(inverse, 2))
-        if np.isfinite(inverse).all()
-        else math.inf
-    )
 
 
 def _stretch(apply: Callable[[np.ndarray], np.ndarray], n: int) -> float:

@@ -113,8 +113,14 @@ def _number(text: str) -> float:
 
 def _constant(text: str) -> float:
     """An expression without names of its own, read as `--set` would read it."""
+    from broyden_cli.language.problem import Formula
     from broyden_cli.language.reader import parse_problem
     from broyden_cli.model.constants import Constants
+    from broyden_cli.model.usage import names_in
 
     holder = "parameters: {value: 0}\nvariables: {x: 0}\nequations: [x = value]"
-    return float(Constants(parse_problem(holder, parameters={"value": text}), {}).values["value"])
+    problem = parse_problem(holder, parameters={"value": text})
+    formula = problem.parameters["value"].value
+    if not isinstance(formula, Formula) or "step" in names_in(formula.node):
+        raise ValueError(text)
+    return float(Constants(problem, {}).values["value"])
