@@ -16,6 +16,8 @@ class Location:
     """The whole line, so that a caret can be drawn under `column`."""
 
     def __str__(self) -> str:
+        if not self.line:  # A column alone would be read as a line.
+            return self.file
         return ":".join([self.file, *(str(part) for part in (self.line, self.column) if part)])
 
 

@@ -11,7 +11,7 @@ from broyden_cli.commands import Exit
 from broyden_cli.commands.entries import methods_option, parse_entries
 from broyden_cli.commands.loading import Loader
 from broyden_cli.commands.options import file_argument, output_options, problem_options, solver_options
-from broyden_cli.commands.output import Output
+from broyden_cli.commands.output import Output, tell
 from broyden_cli.report.progress import Progress
 
 
@@ -33,6 +33,8 @@ def compare(file: str, methods: list[str], flags: dict[str, Any], loader: Loader
 
     report = CompareReport(comparison, file)
     output.write(document=report.document, record=report.record, rows=report.rows)
+    if output.path:
+        tell(report.conclusion())
     if output.plot:
         from broyden_cli.report.convergence_plot import plot_convergence
 

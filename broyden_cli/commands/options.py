@@ -67,7 +67,7 @@ SOLVER_FLAGS: dict[str, dict[str, Any]] = {
     "max_iter": _count("N", 0, "Stop after N iterations."),
     "time_limit": {"type": Amount(), "metavar": "SECONDS", "help": "Stop a solve after this long."},
     "seed": _count("N", 0, "Seed of the random choices; the default is 0."),
-    "digits": _count("N", 1, "Work in N-digit arithmetic."),
+    "digits": _count("N", 10, "Work in N-digit arithmetic."),
     "theory": {"is_flag": True, "help": "Add the quantities of the convergence theory."},
     "certify": {"is_flag": True, "help": "Prove that exactly one root lies in a box round the answer."},
 }

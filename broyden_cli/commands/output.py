@@ -40,7 +40,10 @@ class Output:
         if path is not None:
             files.check_writable(path, keep=[*inputs, *filter(None, [plot])])
             implied = _FORMAT_OF_SUFFIX.get(os.path.splitext(path)[1].lower())
-            format = format or (implied if implied in formats else None)
+            if format is None and implied and implied not in formats:
+                fix = f"choose another name, or one of --format {', '.join(formats)}"
+                raise refusal(f"this command cannot write {path} as {implied.upper()}", fix=fix)
+            format = format or implied
         if plot is not None:
             from broyden_cli.report.figures import check_plot_file
 

@@ -39,7 +39,8 @@ def read_bytes(path: str, cited_at: Location | None = None) -> bytes:
     """The contents of a file, or of standard input for `-`. `cited_at` is the line that names a data file."""
     name = STANDARD_INPUT if path == "-" else path
     place = cited_at or Location(name)
-    too_large = refusal(f"`{name}` is larger than the limit of {MAX_FILE_BYTES // 10**6} MB", place)
+    file = f"`{name}`" if cited_at else "this"  # Otherwise the place has just named it.
+    too_large = refusal(f"{file} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB", place)
     try:
         if path == "-" and sys.stdin is None:
             raise refusal("standard input is closed", place)
@@ -53,11 +54,12 @@ def read_bytes(path: str, cited_at: Location | None = None) -> bytes:
                 if (len(chunks) - 1) * _CHUNK_BYTES + len(chunk) > MAX_FILE_BYTES:
                     raise too_large
     except FileNotFoundError:
-        raise refusal(f"there is no file `{name}`", place, _similar_file(path)) from None
+        cause = f"there is no file {file}" if cited_at else "there is no such file"
+        raise refusal(cause, place, _similar_file(path)) from None
     except IsADirectoryError:
-        raise refusal(f"`{name}` is a folder, not a file", place) from None
+        raise refusal(f"{file} is a folder, not a file", place) from None
     except (OSError, ValueError) as error:
-        raise refusal(f"cannot read `{name}`: {getattr(error, 'strerror', None) or error}", place) from None
+        raise refusal(f"cannot read {file}: {getattr(error, 'strerror', None) or error}", place) from None
     return b"".join(chunks)
 
 

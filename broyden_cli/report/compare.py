@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import string
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -39,7 +40,7 @@ class CompareReport(NamedTuple):
             self._table(keys),
             Paragraph(key, style="dim", tight=True),
             residual_chart([run.result for run in runs], keys),
-            *self._conclusions(),
+            *self.conclusion(),
             Bullets("The methods reached different roots", self._roots(), "bold yellow"),
             Bullets("Left out", self._left_out()),
         ]
@@ -78,7 +79,7 @@ class CompareReport(NamedTuple):
             columns.append(Column("root", [str(run.root or "") for run in runs]))
         return Table(columns)
 
-    def _conclusions(self) -> Document:
+    def conclusion(self) -> Document:
         comparison = self.comparison
         lead = Styled("Interrupted: ", "bold yellow")
         document: Document = [Paragraph("not every method was run.", lead)] if comparison.interrupted else []
@@ -110,7 +111,10 @@ class CompareReport(NamedTuple):
         for name, reason in self.comparison.left_out.items():
             shared = " ".join("it" if word == name else word for word in reason.split())
             names_by_reason.setdefault(shared, []).append(name)
-        return [f"{', '.join(names)}: {reason}" for reason, names in names_by_reason.items()]
+        return [
+            f"{', '.join(names)}: {reason if len(names) == 1 else re.sub('^it ', 'each ', reason)}"
+            for reason, names in names_by_reason.items()
+        ]
 
 
 def _names(runs: Sequence[Run]) -> str:

@@ -76,6 +76,7 @@ def point_table(name: str, series: Sequence[Series], rows: Sequence[Row], all_ro
         return []
     rows, gaps = (rows, {}) if all_rows else _shortened(rows)
     remarks = [_remark(row) for row in rows]
+    jacobians = [f"{row.jacobians:,}" if row.jacobians else "" for row in rows]
     columns = [
         Column(
             clip(name, LONGEST_HEADER), [significant(row.value, AXIS_DIGITS) for row in rows], style="bold"
@@ -85,7 +86,7 @@ def point_table(name: str, series: Sequence[Series], rows: Sequence[Row], all_ro
             "‖F‖", [scientific(row.residual_norm, 1).replace("nan", "") for row in rows], expendable=_RESIDUAL
         ),
         Column("F", [f"{row.residuals:,}" for row in rows], style="dim", expendable=_EVALUATIONS),
-        Column("J", [f"{row.jacobians or '':}" for row in rows], style="yellow", expendable=_JACOBIANS),
+        Column("J", jacobians, style="yellow", expendable=_JACOBIANS),
     ]
     if any(remark.text for remark in remarks):
         columns.append(Column("", remarks, left=True))

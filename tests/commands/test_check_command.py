@@ -113,3 +113,9 @@ def test_output_files(tmp_path):
         assert (result.exit_code, result.stdout, result.stderr) == (1, "", "faulty: 3 faults.\n")
     assert strict_json((tmp_path / "report.json").read_text())["status"] == "faulty"
     assert "| block |" in (tmp_path / "report.md").read_text()
+
+
+def test_a_name_that_promises_csv_is_refused(tmp_path):
+    result = check(ELLIPSE, "-o", tmp_path / "out.csv")
+    assert result.exit_code == 2 and "as CSV" in result.stderr
+    assert not list(tmp_path.iterdir())

@@ -101,3 +101,8 @@ def test_a_slow_run_shows_progress_and_ctrl_c_gives_the_best_point(tmp_path):
 def test_importing_the_package_is_free():
     check = "import sys, broyden_cli; sys.exit('numpy' in sys.modules or 'click' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_a_place_is_named_once_and_has_no_column_without_a_line():
+    assert broyden("solve", "absent.yaml").stderr.startswith("error: absent.yaml: there is no such file\n")
+    assert broyden("solve", "-", "--set", "k=1", input=ELLIPSE).stderr.startswith("error: --set: `k`")

@@ -4,6 +4,7 @@ import math
 import pytest
 from commandline import ELLIPSE, ROOTLESS, answer, broyden, square_roots, strict_json, write
 
+from broyden_cli.solver.suitability import FEWEST_DIGITS
 from broyden_cli.studies.batch.jobs import Outcome, find_problems
 from broyden_cli.studies.batch.summary import performance_ratios, standings
 
@@ -88,3 +89,9 @@ def test_a_method_gains_nothing_by_failing_on_a_hard_problem():
     assert (a.solved, a.cheapest, b.solved, b.cheapest) == (1, 1, 2, 1)
     assert (a.work, b.work) == pytest.approx((10, 20))
     assert performance_ratios(outcomes, ["a", "b"], lambda run: run.work) == {"a": [1], "b": [1, 2]}
+
+
+def test_too_few_digits_are_refused_before_any_run(tmp_path):
+    folder = square_roots(tmp_path / "in", 1)
+    assert broyden("batch", folder, "--digits", FEWEST_DIGITS - 1).exit_code == 2
+    assert broyden("batch", folder, "--digits", FEWEST_DIGITS).exit_code == 0

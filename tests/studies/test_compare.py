@@ -97,3 +97,8 @@ def test_ctrl_c_keeps_the_runs_so_far():
     comparison = compare_methods(loads(ELLIPSE), entries, {}, started.append, interrupt_the_second)
     assert comparison.interrupted
     assert [run.result.status for run in comparison.runs] == ["converged", "interrupted"]
+
+
+def test_the_conclusion_is_told_when_the_report_goes_to_a_file(tmp_path):
+    run = broyden("compare", "-", "--methods", "good,newton", "-o", tmp_path / "out.csv", input=ROOTLESS)
+    assert run.stdout == "" and "No method solved" in run.stderr
