@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from broyden_cli.linalg.structure import Part
 from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table, elide
 from broyden_cli.report.json_format import SCHEMA
 from broyden_cli.report.numbers import scientific, significant
+from broyden_cli.report.phrases import fact_list
 from broyden_cli.studies.check.findings import Check, Severity
 from broyden_cli.studies.check.names import MOST_NAMED, Namer
 from broyden_cli.wording import plural
@@ -120,7 +121,7 @@ class CheckReport(NamedTuple):
             "unknowns": [system.unknown_label(column) for column in part.columns[:most].tolist()],
         }
 
-    def _facts(self) -> Iterator[Paragraph]:
+    def _facts(self) -> Document:
         system, entries, counts = self.check.system, self.check.incidence.entries, self._counts()
         nouns = {"parameters": "parameter", "definitions": "definition", "bounded": "bounded unknown"}
         jacobian = ["too large to store" if system.layout == "implicit" else f"stored {system.layout}"]
@@ -135,9 +136,7 @@ class CheckReport(NamedTuple):
             "start": f"‖F‖ = {scientific(residual)}" if math.isfinite(residual) else "F is undefined",
             "condition": self._condition(),
         }
-        for name, text in facts.items():
-            if text:
-                yield Paragraph(text, Styled(f"  {name}: ".ljust(13), "dim"), tight=True)
+        return fact_list(facts)
 
     def _condition(self) -> str:
         found = self.check.conditioning

@@ -12,9 +12,9 @@ from broyden_cli.report.curves import residual_chart
 from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table
 from broyden_cli.report.json_format import SCHEMA
 from broyden_cli.report.numbers import duration, fitted, scientific, significant
+from broyden_cli.report.phrases import size_in_words, status_cell
 from broyden_cli.report.records import result_record
 from broyden_cli.report.runs import run_rows
-from broyden_cli.report.verdicts import size_in_words, status_cell
 from broyden_cli.studies.compare import Comparison, Run
 from broyden_cli.wording import plural
 

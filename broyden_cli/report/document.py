@@ -30,6 +30,8 @@ class Paragraph(NamedTuple):
     style: str = ""
     tight: bool = False
     wrap: bool = True
+    hanging: bool = False
+    """Whether later lines start under the text, clear of the lead."""
 
 
 class Bullets(NamedTuple):

@@ -13,12 +13,12 @@ from broyden_cli.report.document import Bullets, Column, Document, Heading, Para
 from broyden_cli.report.iterations import FEW_UNKNOWNS, LONGEST_HEADER
 from broyden_cli.report.json_format import SCHEMA
 from broyden_cli.report.numbers import scientific, significant
+from broyden_cli.report.phrases import fact_list, size_in_words
 from broyden_cli.report.records import certificate_record, exportable, solution_record
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.solution import solution_tables
 from broyden_cli.report.solve import FEWEST_DIGITS, SHOWN_DIGITS
 from broyden_cli.report.text import clip
-from broyden_cli.report.verdicts import size_in_words
 from broyden_cli.studies.roots.catalogue import Root
 from broyden_cli.studies.roots.search import Ending, Roots
 from broyden_cli.wording import first_few, plural
@@ -180,10 +180,7 @@ class RootsReport(NamedTuple):
             "starts": "; ".join(starts),
             "work": f"{plural(counts.residual, 'residual')}, {plural(counts.jacobian, 'Jacobian')}",
         }
-        return [
-            Paragraph(text, Styled(f"  {name}: ".ljust(10), "dim"), tight=True)
-            for name, text in facts.items()
-        ]
+        return fact_list(facts)
 
     def _region_in_words(self) -> str:
         region = self.found.region

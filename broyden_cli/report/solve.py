@@ -9,10 +9,10 @@ from broyden_cli.report.csv_format import Numeral
 from broyden_cli.report.document import Bullets, Column, Document, Heading, Paragraph, Styled, Table
 from broyden_cli.report.iterations import MARKS, iteration_table
 from broyden_cli.report.numbers import scientific
+from broyden_cli.report.phrases import fact_list, size_in_words, status_cell, work_in_words
 from broyden_cli.report.records import exportable, result_record, theory_columns
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.solution import solution_tables
-from broyden_cli.report.verdicts import size_in_words, status_cell
 from broyden_cli.solver.rates import describe
 from broyden_cli.solver.result import Result
 from broyden_cli.wording import plural
@@ -124,19 +124,11 @@ class SolveReport(NamedTuple):
         return [Table(columns), Paragraph(f"Iterations of the stage “{self.result.stage}”:")]
 
     def _facts(self) -> Document:
-        result, counts = self.result, self.result.evaluations
-        work = [
-            plural(result.iterations, "iteration"),
-            plural(counts.residual, "residual"),
-            plural(counts.jacobian, "Jacobian"),
-            plural(counts.factorization, "factorization"),
-        ]
-        facts = {"residual": f"‖F‖ = {scientific(result.residual_norm)}", "work": ", ".join(work)}
+        result = self.result
+        work = f"{plural(result.iterations, 'iteration')}, {work_in_words(result.evaluations)}"
+        facts = {"residual": f"‖F‖ = {scientific(result.residual_norm)}", "work": work}
         if result.solved:
             facts["rate"] = describe(result.rate)
             if result.stage:
                 facts["found by"] = result.stage
-        return [
-            Paragraph(text, Styled(f"  {name}: ".ljust(12), "dim"), tight=True)
-            for name, text in facts.items()
-        ]
+        return fact_list(facts)

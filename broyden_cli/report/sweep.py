@@ -12,10 +12,10 @@ from broyden_cli.report.csv_format import write_csv
 from broyden_cli.report.document import Bullets, Document, Heading, Paragraph, Styled
 from broyden_cli.report.json_format import SCHEMA, write_json
 from broyden_cli.report.numbers import significant
+from broyden_cli.report.phrases import fact_list, size_in_words, work_in_words
 from broyden_cli.report.records import solution_record
 from broyden_cli.report.selection import select
 from broyden_cli.report.sweep_rows import AXIS_DIGITS, FEW_SERIES, Row, fold_table, point_table, series_of
-from broyden_cli.report.verdicts import size_in_words
 from broyden_cli.studies.sweep.points import End, Event, SweepPoint
 from broyden_cli.studies.sweep.sequence import Sweep
 from broyden_cli.wording import plural
@@ -120,15 +120,10 @@ class SweepReport:
         return document + self.summary()
 
     def summary(self) -> Document:
-        sweep, counts = self.sweep, self.sweep.evaluations
+        sweep = self.sweep
         lead = Styled("solved: ", "bold green") if sweep.solved else Styled("not all solved: ", "bold red")
         if sweep.ending.reason in (End.INTERRUPTED, End.TIME_LIMIT):
             lead = Styled(f"{sweep.ending.reason}: ", "bold yellow")
-        work = [
-            plural(counts.residual, "residual"),
-            plural(counts.jacobian, "Jacobian"),
-            plural(counts.factorization, "factorization"),
-        ]
         notes = [*sweep.notes, *list(self._notes.values())[:MOST_NOTES]]
         if len(self._notes) > MOST_NOTES:
             notes.append("There are more; --format json has the notes of every point.")
@@ -136,7 +131,7 @@ class SweepReport:
             notes.append("If a fold ended the branch, --arclength follows it round.")
         return [
             Paragraph(self._message(), lead),
-            Paragraph(", ".join(work), Styled("  work: ", "dim"), tight=True),
+            *fact_list({"work": work_in_words(sweep.evaluations)}),
             Bullets("Notes", notes, "bold yellow"),
         ]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from broyden_cli.report.document import Column, Document, Paragraph, Styled, Table, elide
 from broyden_cli.report.numbers import fitted, scientific, significant
+from broyden_cli.report.phrases import status_cell
 from broyden_cli.report.selection import Selection
 from broyden_cli.report.text import clip
-from broyden_cli.report.verdicts import status_cell
 from broyden_cli.solver.result import Status
 from broyden_cli.studies.sweep.points import Event
 

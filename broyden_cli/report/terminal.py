@@ -148,9 +148,8 @@ class Page(NamedTuple):
 
     def _paragraph(self, paragraph: Paragraph) -> Iterator[Line]:
         lead, text = self._safe(paragraph.lead.text), self._safe(paragraph.text)
-        first, *rest = (
-            _wrap(text, self.width, lead, GUTTER if lead else "") if paragraph.wrap else [lead + text]
-        )
+        indent = " " * len(lead) if paragraph.hanging else GUTTER if lead else ""
+        first, *rest = _wrap(text, self.width, lead, indent) if paragraph.wrap else [lead + text]
         yield [Styled(lead, paragraph.lead.style), Styled(first[len(lead) :], paragraph.style)]
         yield from ([Styled(line, paragraph.style)] for line in rest)
 

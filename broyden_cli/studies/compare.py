@@ -14,8 +14,9 @@ from broyden_cli.solver.methods import METHODS
 from broyden_cli.solver.options import Options
 from broyden_cli.solver.rates import efficiency_index
 from broyden_cli.solver.result import Result, Status
+from broyden_cli.solver.run import Observer
 from broyden_cli.studies.entries import Entry, work
-from broyden_cli.studies.timing import Observer, timed_solve
+from broyden_cli.studies.timing import timed_solve
 
 QUICK_SECONDS = 0.05
 """A run this short is mostly cold caches, so it is timed a second time."""

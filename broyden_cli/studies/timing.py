@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable
 
 from broyden_cli.model.system import System
 from broyden_cli.solver.options import Options
-from broyden_cli.solver.result import Iteration, Result, Status
+from broyden_cli.solver.result import Result, Status
+from broyden_cli.solver.run import Observer
 from broyden_cli.solver.solve import solve_system
 
 IMPORT_MATTERS_SECONDS = 1.5
 """Below this, the import of a library is a large part of a run's time."""
-
-Observer = Callable[[Iteration, str | None], None]
 
 
 def timed_solve(

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from broyden_cli.errors import Fault, Location
 from broyden_cli.report.document import Column, Heading, Styled, Table, elide
 from broyden_cli.report.faults import MOST_FAULTS, fault_document
+from broyden_cli.report.phrases import fact_list
 from broyden_cli.report.terminal import Page, write_text
 from broyden_cli.report.text import printable
 
@@ -104,3 +105,9 @@ def test_the_caret_stands_under_the_fault(before, after, encoding):
 
 def test_a_flood_of_errors_is_counted():
     assert drawn(fault_document([Fault("bad")] * (MOST_FAULTS + 3)))[-1] == "... and 3 more errors."
+
+
+def test_a_long_fact_wraps_under_its_own_text():
+    document = fact_list({"residual": "0", "unsaid": "", "work": "one two three four five"})
+    lines = ["".join(span.text for span in line) for line in Page(26).lines(document)]
+    assert lines == ["  residual: 0", "  work:     one two three", "            four five"]
