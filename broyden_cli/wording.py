@@ -10,7 +10,14 @@ def plural(count: int, noun: str, nouns: str = "") -> str:
     return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 
+def listing(names: Sequence[str], total: int | None = None) -> str:
+    """Such as "a, b and c", or "a, b, c and 7 more" if these are the first of a larger `total`."""
+    if rest := (len(names) if total is None else total) - len(names):
+        return f"{', '.join(names)} and {rest:,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def first_few(items: Sequence[object], most: int) -> str:
-    """Such as "a, b, c and 7 more"."""
-    rest = len(items) - most
-    return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
+    """Such as "a, b, c", or "a, b, c and 7 more"."""
+    shown = [str(item) for item in items[:most]]
+    return listing(shown, len(items)) if len(items) > most else ", ".join(shown)

@@ -29,12 +29,20 @@ STAGE_SHARE, RESTART_SHARE = 0.15, 0.04
 MOST_RESTARTS = 300
 RESTARTS_AFTER_A_FIT = 24
 """Once a minimum is in hand, a few more starts look for a lower one, or for a root."""
+LOGARITHMS_EVERY = 5
 RESTARTS_IN_A_BLOCK = 12
 LOOKS_FOR_A_DEFINED_POINT = 400
-CLEARLY_LOWER = 1 - 1e-6
+NEARLY_EXACT = 1e-10
+"""The share of the terms that a fit leaves when its data were computed, and rounded to ten digits."""
+NEARLY_BALANCED = 0.01
+"""Sides whose logarithms agree this well are close enough to finish from."""
+CLEARLY_LOWER, MUCH_LOWER = 1 - 1e-6, 0.99
 
 RESTART, BLOCKS = "restart", "block by block"
 FROM_RESTART = "This came from a restart at another point, so it may not be the one nearest the start."
+ONLY_LOCAL = (
+    "This minimum is only local: the search passed ‖F‖ = {:.3g} elsewhere, but found no minimum there."
+)
 UNDEFINED_START = "The equations are undefined at the start, so the search began at a point nearby."
 
 
@@ -44,6 +52,7 @@ class Search:
     def __init__(self, run: Run, restarts: int = MOST_RESTARTS, budget: float | None = None) -> None:
         self._run, self._restarts, self._budget = run, restarts, budget
         self._fitting = run.system.m > run.system.n
+        self._may_recast = not run.provisional and not self._fitting
         self._best: Outcome | None = None
         self._objection = ""
         self.history = History(run)
@@ -52,17 +61,27 @@ class Search:
     def solve(self, start: Point) -> Outcome:
         for outcome in self._outcomes(start):
             self._note(outcome)
-            if outcome.status == Status.CONVERGED or not self._has_budget():
+            if self._is_final(outcome) or not self._has_budget():
                 break
         best = self._best or Loop(self._run, first_recipe(self._run), self.history).follow(start)
         if not best.verdict:
             spent = self._iterations_left() == 0 and best.point.defined
             status = Status.MAX_ITERATIONS if spent else best.status
             return best._replace(status=status, objection=self._objection)
-        notes = (UNDEFINED_START,) * (not start.defined)
+        notes: tuple[str, ...] = (UNDEFINED_START,) * (not start.defined)
+        lowest = (self._run.best or start).norm
+        if best.status == Status.LEAST_SQUARES and lowest < best.point.norm * MUCH_LOWER:
+            notes += (ONLY_LOCAL.format(float(lowest)),)
         return best._replace(
             notes=notes + (FROM_RESTART,) * (best.history.stage == RESTART or bool(best.notes))
         )
+
+    def _is_final(self, outcome: Outcome) -> bool:
+        """A root is, and so is a fit that misses only by the rounding of its data."""
+        if outcome.status != Status.LEAST_SQUARES:
+            return outcome.status == Status.CONVERGED
+        point = outcome.point
+        return bool((abs(point.f) <= self._run.sizes(point.x) * NEARLY_EXACT).all())
 
     def _outcomes(self, start: Point) -> Iterator[Outcome]:
         system = self._run.system
@@ -82,13 +101,16 @@ class Search:
                 yield self._follow(first._replace(name=RESTART), point, RESTART_SHARE)
         for stage in later:
             yield self._follow(stage, origin, STAGE_SHARE)
-        if not self._run.provisional and not self._fitting:
+        if self._may_recast:
+            yield from self._in_logarithms(origin)
             yield from self._by_blocks(origin)
         recipes = cycle(stages.RESTARTS_FOR_FITS if self._fitting else stages.RESTARTS_FOR_ROOTS)
         for number, (point, stage) in enumerate(zip(islice(others, self._restarts), recipes, strict=False)):
             if number >= RESTARTS_AFTER_A_FIT and self._best and self._best.verdict:
                 return
             yield self._follow(stage._replace(name=RESTART), point, RESTART_SHARE)
+            if number % LOGARITHMS_EVERY == LOGARITHMS_EVERY - 1 and self._may_recast:
+                yield from self._in_logarithms(point, RESTART)
 
     def _follow(self, stage: Stage, start: Point, share: float) -> Outcome:
         run, recipe = self._run, stage.recipe(self._run)
@@ -152,6 +174,23 @@ class Search:
         known = Point(start.x, finite_part(start.f.copy()), start.norm)
         frame = scaling.by_terms(finite_part(run.jacobian(start.x)), known, Frame())
         return np.where(size > 0, size, np.asarray(frame.columns, float))
+
+    def _in_logarithms(self, start: Point, name: str = stages.LOGARITHMS.name) -> Iterator[Outcome]:
+        """Solve for the logarithms of the unknowns, and finish from there in the unknowns themselves."""
+        from broyden_cli.model.logarithmic import Logarithmic
+
+        run, system = self._run, self._run.system
+        x = system.within_bounds(np.where(start.x == 0, 1, start.x))
+        if system.arithmetic.dtype is not float or not x.all():
+            return
+        logarithmic = Logarithmic(system, x)
+        with run.part(logarithmic) as inner:
+            inner.pass_work *= 3
+            search = Search(inner, 0, self._budget)
+            outcome = search._follow(stages.LOGARITHMS, inner.evaluate(logarithmic.start), RESTART_SHARE)
+        if outcome.point.norm < NEARLY_BALANCED:
+            point = run.evaluate(logarithmic.embed(outcome.point.x))
+            yield self._follow(stages.BROYDEN._replace(name=name), point, RESTART_SHARE)
 
     def _by_blocks(self, start: Point) -> Iterator[Outcome]:
         """Solve the blocks of the block-triangular form in turn, each by a search of its own."""

@@ -14,6 +14,7 @@ from broyden_cli.solver.evidence import typical
 from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Point
+from broyden_cli.wording import listing
 
 MOST_NAMED = 3
 DEPENDENT = 1e-7
@@ -21,13 +22,6 @@ DEPENDENT = 1e-7
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
 _POWERS = {"square": 2, "cube": 3}
-
-
-def listing(names: list[str], total: int | None = None) -> str:
-    rest = (len(names) if total is None else total) - len(names)
-    if rest:
-        return f"{', '.join(names)} and {rest:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def undefined_at(system: System, x: np.ndarray, f: np.ndarray) -> list[str]:
@@ -94,7 +88,7 @@ def _worst_equations(run: Run, point: Point) -> Iterator[str]:
     for row in worst[shares[worst] > max(shares.max() * 1e-3, 1e-14)].tolist():
         share = f"{100 * min(shares[row], 1):.2g}".replace("1e+02", "100")
         label, residual = run.system.equation_label(row), float(point.f[row])
-        yield f"Not satisfied: {label} is off by {residual:.3g}, {share}% of its terms."
+        yield f"Not satisfied: {label} is off by {residual:.3g}, {share}% of its scale."
 
 
 def advise(run: Run, status: Status, point: Point, method: str) -> Iterator[str]:

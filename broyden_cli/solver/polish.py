@@ -15,7 +15,7 @@ import numpy as np
 from broyden_cli.linalg.factorize import factor
 from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
-from broyden_cli.model.blurring import blurred
+from broyden_cli.model.blurring import BLUR, blurred
 from broyden_cli.model.inspection import divisors, has_divisors
 from broyden_cli.model.precise import with_digits
 from broyden_cli.solver.evidence import (
@@ -128,7 +128,8 @@ class Polish:
             firm = linear.shortest_strong(first.f)
             if not is_nearby(firm, first.x, self._peak):
                 raise Rejected(Objection.FLAT)
-            last, error = self._settle_for(self._advance(first, firm), firm), abs(step)
+            last, doubt = self._settle_for(self._advance(first, firm), firm)
+            error = abs(step) + doubt
         return self._as_working(last.x, error)
 
     def _converge(self, first_step: np.ndarray) -> tuple[_State, np.ndarray]:
@@ -140,7 +141,8 @@ class Polish:
             before, state = state, self._advance(state, step)
             if state.merit > before.merit * STALL:
                 error = found[1] if found else abs(state.x - first.x) + abs(first_step) * 2
-                return self._settle_for(state, step), error
+                state, doubt = self._settle_for(state, step)
+                return state, error + doubt
             exact = self._is_exact(state)
             slow_steps += state.merit > before.merit * FAST
             linear = None if exact else self._linearised(state.x)
@@ -185,10 +187,11 @@ class Polish:
                 break
         return best
 
-    def _settle_for(self, state: _State, step: np.ndarray) -> _State:
+    def _settle_for(self, state: _State, step: np.ndarray) -> tuple[_State, np.ndarray]:
         """Newton's method has stalled. That is no objection if the file's rounded constants explain it.
 
         Nor is it at a multiple root, where the linear algebra, in doubles, loses sight of the last direction.
+        Returns the point, and how far rounded constants leave it in doubt.
         """
         if not self._first.x.all():
             # Steps leave dust on unknowns that were zero, which an equation such as x = 0 won't forgive.
@@ -196,9 +199,11 @@ class Polish:
             state = clean if clean.merit <= state.merit * 2 else state
         if ratio(state.f, self._sizes_at(state.x)).max() > self._run.eps * AT_ROUNDING:
             raise Rejected(Objection.LEFT_OVER)
-        if not self._is_from_rounded_constants(state):
+        linear, doubt = self._linearised(state.x), state.x * 0
+        if self._is_from_rounded_constants(state):
+            doubt = abs(linear.shortest(self._sizes * signs(len(state.f), 1) * BLUR))
+        else:
             fallen = state.merit <= self._first.merit * RESIDUAL_FALL and self._is_low(state)
-            linear = self._linearised(state.x)
             if not fallen or not linear.has_lost_rank or (weak := linear.weak_direction()) is None:
                 raise Rejected(Objection.LEFT_OVER)
             if self._span > -log(self._run.eps):
@@ -206,7 +211,7 @@ class Polish:
             if not all(self._floor_at(state, weak * way) > state.merit * 2 for way in (NEARBY, -NEARBY)):
                 raise Rejected(Objection.RECEDING)
         self._refuse_hole(state.x, step)
-        return state
+        return state, doubt
 
     def _is_from_rounded_constants(self, state: _State) -> bool:
         run, system = self._run, self._system

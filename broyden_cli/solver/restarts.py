@@ -12,12 +12,15 @@ from broyden_cli.model.system import System
 
 REACHES = (0.3, 1, 3, 0.03, 10, 1, 100, 3, 1e4)
 """Multiples of an unknown's size, in the order in which they are tried: near first."""
+LADDER, FEW = (10, 300, 0.03, 1e4, 1e-4, 1e7, 1e-8), 10
+"""A lazy start of 0 or 1 is often wrong in magnitude alone. A few unknowns are tried at these multiples."""
 
 
 def other_starts(system: System, unit: np.ndarray, seed: int) -> Iterator[np.ndarray]:
     """An endless, repeatable sequence of points within the bounds. `unit` is each unknown's size."""
     start, lower, upper = (values.astype(float) for values in (system.start, system.lower, system.upper))
-    base = np.where(start != 0, start, unit)
+    # The unit of an unknown that starts at zero is a guess, which is far off if that start is. So is 1.
+    bases = np.where(start != 0, start, unit), np.where(start != 0, start, 1)
     for x in _plain_guesses(start, lower, upper):
         yield system.arithmetic.array(x)
     kinds = (_added, _rescaled, _moved_together, _anywhere)
@@ -25,10 +28,12 @@ def other_starts(system: System, unit: np.ndarray, seed: int) -> Iterator[np.nda
         random = 2 * scatter(system.n + 1, 1000 + 100_003 * seed + number) - 1
         reach = REACHES[number // len(kinds) % len(REACHES)]
         kind = kinds[number % len(kinds)]
-        x = kind(start, base, random[1:], random[0], reach)
+        x = kind(start, bases[number // len(kinds) % 2], random[1:], random[0], reach)
         if system.bounded:
             x = _into_bounds(x, lower, upper, (random[1:] + 1) / 2, everywhere=kind is _anywhere)
         yield system.arithmetic.array(x)
+        if system.n <= FEW and number < len(LADDER):
+            yield system.arithmetic.array(np.clip(bases[1] * LADDER[number], lower, upper))
 
 
 def _plain_guesses(start: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Iterator[np.ndarray]:

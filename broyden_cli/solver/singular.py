@@ -16,6 +16,7 @@ from broyden_cli.solver.evidence import (
     Rejected,
     Verdict,
     beyond_noise,
+    is_far_out,
     is_nearby,
     may_saturate,
     plain_sizes,
@@ -50,10 +51,12 @@ def examine(run: Run, point: Point, sizes: np.ndarray, peak: np.ndarray) -> Verd
     error = regular.uncertainty(point, sizes, linear.shortest, run.eps)
     tiny = peak < peak.max() * run.eps**0.5
     peak = np.maximum(beyond_noise(peak, error, run.eps), np.minimum(linear.columns, peak.max()) * tiny)
-    # Even a true root is no use so far out along a continuum that rounding leaves a large residual.
-    if point.norm > run.eps**0.5 * norm(finite_part(run.sizes(system.start))) > 0:
+    small = max(system.m, system.n) <= SMALL and system.plan.terms <= MOST_TERMS
+    # Even a true root is no use so far out that rounding leaves a large residual. By a pole it must.
+    steep = small and linear.weak_direction() is None and not is_far_out(point.x, system.start)
+    if not steep and point.norm > run.eps**0.5 * norm(finite_part(run.sizes(system.start))) > 0:
         raise Rejected(Objection.LEFT_OVER)
-    if max(system.m, system.n) <= SMALL and system.plan.terms <= MOST_TERMS:
+    if small:
         flat = linear.has_lost_rank or not is_nearby(error, point.x, peak)
         best, error = _polished(run, point, sizes, peak, span_of(run, point.x) if flat else 0)
     else:

@@ -17,6 +17,7 @@ from broyden_cli.solver.result import Attempt, Rate, Result, Status
 from broyden_cli.solver.run import Observer, OutOfTime, Run
 from broyden_cli.solver.suitability import method_named
 from broyden_cli.steps.site import Point
+from broyden_cli.wording import plural
 
 GROWN = 1e6
 """A run that ends with a residual this many times its best was diverging, not slow."""
@@ -24,11 +25,11 @@ GROWN = 1e6
 _FAILURES = {
     Status.MAX_ITERATIONS: "No root within the limit on iterations",
     Status.TIME_LIMIT: "No root within the time limit",
-    Status.STALLED: "No root found: no step reduces the residual any further",
-    Status.DIVERGED: "No root found: the iterates diverged",
-    Status.SINGULAR: "No root found: the Jacobian is singular",
-    Status.UNDEFINED: "No root found: the equations are undefined where the method needs them",
-    Status.INTERRUPTED: "Interrupted",
+    Status.STALLED: "No root was found before the steps ceased to help",
+    Status.DIVERGED: "No root was found before the iterates diverged",
+    Status.SINGULAR: "No root was found before the Jacobian became singular",
+    Status.UNDEFINED: "No root was found, as the equations are undefined where the method needs them",
+    Status.INTERRUPTED: "Stopped before a root was found",
 }
 
 
@@ -106,7 +107,7 @@ def _message(run: Run, status: Status, outcome: Outcome) -> str:
     if not outcome.verdict:
         return f"{_FAILURES[status]}; the best point is given." if outcome.point.defined else _UNDEFINED_START
     digits = outcome.verdict.digits
-    trust = "" if digits is None else f"; about {digits} digit{'s' * (digits != 1)} can be trusted"
+    trust = "" if digits is None else f"; about {plural(digits, 'digit')} can be trusted"
     if status == Status.LEAST_SQUARES:
         return f"The equations are inconsistent, and this is a least-squares minimum{trust}."
     if run.options.tol is not None:

@@ -63,6 +63,11 @@ def _error_oriented(run: Run) -> Recipe:
     return newton(step=ErrorOrientedSearch, worst_condition=float("inf"), max_iter=300, patience=100)
 
 
+def _in_logarithms(run: Run) -> Recipe:
+    """Logarithms have no units, and a first step may span e¹⁰⁰."""
+    return newton(step=partial(LevenbergMarquardt, 100.0), max_iter=200, patience=25)
+
+
 def _marquardt(frame: scaling.Scaling) -> Callable[[Run], Recipe]:
     def recipe(run: Run) -> Recipe:
         # A fit ends at a minimum, so it must not be given up for ceasing to gain.
@@ -78,6 +83,7 @@ SCALED = Stage("scaled Levenberg–Marquardt", _marquardt(scaling.by_terms))
 UNDAMPED = Stage("undamped Newton", _undamped)
 DAMPED = Stage("damped Newton", _error_oriented)
 PLAIN = Stage("Levenberg–Marquardt", _marquardt(scaling.as_written), keeps_sum_of_squares=True)
+LOGARITHMS = Stage("in logarithms", _in_logarithms)
 FIT = Stage("least squares", _marquardt(scaling.by_columns), keeps_sum_of_squares=True)
 
 FOR_ROOTS = (BROYDEN, UNDAMPED, SCALED, DAMPED, PLAIN)

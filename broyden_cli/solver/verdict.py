@@ -19,6 +19,7 @@ from broyden_cli.solver.evidence import (
     AT_ROUNDING,
     NEAR_ROUNDING,
     Carried,
+    Objection,
     Rejected,
     Verdict,
     is_far_out,
@@ -73,12 +74,8 @@ class Judge:
             verdict = self._examine(point, carried, NEAR_ROUNDING) or self._try_limits(
                 point, carried, stuck=True
             )
-        if (
-            verdict is None
-            and fits
-            and run.system.m > run.system.n
-            and not (self.objection or run.provisional)
-        ):
+        inconsistent = self.objection in ("", Objection.LEFT_OVER)
+        if verdict is None and fits and inconsistent and run.system.m > run.system.n and not run.provisional:
             from broyden_cli.solver.minimum import check_minimum
 
             verdict = check_minimum(run, point, self._sizes_at(point), self._trail.peak)

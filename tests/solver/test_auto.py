@@ -72,7 +72,8 @@ def test_every_iterate_of_every_stage_keeps_to_the_bounds():
 def test_max_iter_is_shared_by_the_stages():
     result = solve(scalars("x^2 + 1 = 0", x=3), max_iter=150)
     assert result.status == "max-iterations"
-    assert sum(attempt.iterations for attempt in result.attempts) == 150
+    assert max(attempt.iterations for attempt in result.attempts) < 100
+    assert 100 < sum(attempt.iterations for attempt in result.attempts) <= 150
 
 
 def test_fewer_equations_give_a_nearby_root_and_the_freedom_left():
@@ -127,3 +128,73 @@ def test_no_stage_makes_a_large_sparse_matrix_dense(monkeypatch):
     beyond_the_fold = system(PLATE.replace("= 4*exp", "= 9*exp"), m=18)
     result = solve(beyond_the_fold)
     assert not result.solved and result.attempts[-1].stage == RESTART
+
+
+def test_products_of_powers_are_solved_in_logarithms():
+    mass, charge, coulomb, action = 9.109e-31, 1.602e-19, 8.988e9, 1.0546e-34
+    force = f"{mass}*v^2/r = {coulomb}*{charge}^2/r^2"
+    result = solve(scalars(force, f"{mass}*v*r = {action}", r=1, v=1))
+    speed = coulomb * charge**2 / action
+    assert result.stage == "in logarithms" and result.x == approx([action / mass / speed, speed], rel=1e-12)
+
+
+def test_the_logarithmic_jacobian_is_that_of_its_residual():
+    from broyden_cli.model.logarithmic import Logarithmic
+
+    whole = system("""
+        variables: {a: 2, b: {start: -3, max: -1}, c: 0.5}
+        define: {r: a*b + c}
+        equations: [a^2*c + sin(r) = 4 + b, r*c = 1/a, exp(a*b)]
+    """)
+    with np.errstate(all="ignore"):
+        problem = Logarithmic(whole, whole.start)
+        z = problem.start
+        slopes = [(problem.residual(z + h) - problem.residual(z - h)) / 2e-6 for h in np.eye(3) * 1e-6]
+        assert problem.jacobian(z) == approx(np.transpose(slopes), rel=1e-6, abs=1e-9)
+    assert problem.embed(z) == approx(whole.start) and problem.lower[1] == 0
+
+
+def test_a_zero_start_on_the_wrong_side_of_a_pole():
+    light, heavy = "10^(6.90565 - 1211.033/(T - 52.36))", "10^(6.95464 - 1344.8/(T - 53.67))"
+    result = solve(scalars(f"760*y = 0.4*{light}", f"760*(1 - y) = 0.6*{heavy}", T=0, y=0))
+    assert result.solved and result.x == approx([368.29, 0.6219], rel=1e-4)
+
+
+def test_angles_are_not_given_where_they_have_no_digits_left():
+    problem = scalars("cos(a) + cos(b) = 1.2", "sin(a) + sin(b) = 0.9", a="1e-15", b=0)
+    result = solve(problem)
+    assert result.solved and result.residual_norm < 1e-10
+
+
+def fit(model, times, values, **starts):
+    lines = (f"{model.replace('T', f'({t})')} = {value}" for t, value in zip(times, values, strict=True))
+    return scalars(*lines, **starts)
+
+
+@pytest.mark.parametrize("digits", range(7, 18))
+def test_data_rounded_to_any_number_of_digits_are_fitted(digits):
+    times = np.arange(12) / 4
+    values = [f"{2 * np.exp(-0.3 * t) + 4:.{digits}g}" for t in times]
+    result = solve(fit("a*exp(-k*T) + c", times, values, a=1, k=1, c=1))
+    assert result.solved and result.stage != RESTART
+    assert result.x == approx([2, 0.3, 4], rel=10.0 ** (4 - min(digits, 14)))
+
+
+def test_unknowns_that_share_a_plateau_are_no_fit():
+    years = np.arange(1800, 2000, 20)
+    values = np.round(200 / (1 + np.exp(-0.03 * (years - 1900))), 1)
+    result = solve(fit("a/(1 + exp(-k*(T - c)))", years, values, a=1, k=1, c=1), max_iter=30)
+    assert not result.solved
+
+
+def test_only_a_redundant_parameter_makes_a_minimum_undetermined():
+    times, values = [0, 1, 2, 3], [6.1, 3.5, 2.3, 1.2]
+    redundant = solve(fit("a*b*exp(-k*T)", times, values, a=1, b=1, k=1))
+    assert redundant.trusted_digits is None and "not isolated" in redundant.notes[0]
+    at_zero = solve(scalars("x^2 + y^2 = -1", "x = 2", "x = 3", x=1, y=1))
+    assert (at_zero.status, at_zero.notes) == ("least-squares", ())
+
+
+def test_an_unknown_with_no_effect_is_undetermined_and_no_plateau():
+    result = solve(scalars("0*x + y = 1", "y = 2", "y = 3", x=1, y=0))
+    assert result.status == "least-squares" and "not isolated" in result.notes[0]

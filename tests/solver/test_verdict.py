@@ -91,6 +91,7 @@ def test_a_factor_on_an_equation_does_not_change_the_verdict(method, weight):
         (["(x - 1)^2 + (y - 2)^2 = 0"], [3, 3], [1, 2], (MULTIPLE,)),
         (["sqrt(x - 2) = 0"], [5], [2], (ON_EDGE,)),
         (["y = tanh(1000*x)", "x = 5"], [1, 0], [5, 1], ()),
+        (["x^2/((1 - x)*(1.5 - x)) = 1e9"], ["{start: 0.5, max: 1}"], [1 - 2e-9], ()),
         (["x/1e30 = 3"], [1], [3e30], ()),
         (["exp(-x) = 1e-200"], [450], [460.517018598809], ()),
     ],

@@ -15,7 +15,7 @@ from broyden_cli.linalg.structure import Part
 from broyden_cli.linalg.vectors import finite, norm, scatter
 from broyden_cli.model.system import System
 from broyden_cli.solver import jacobians
-from broyden_cli.solver.diagnosis import dependent_rows, listing, undefined_at
+from broyden_cli.solver.diagnosis import dependent_rows, undefined_at
 from broyden_cli.solver.evidence import NEAR_ROUNDING, typical
 from broyden_cli.solver.options import Options
 from broyden_cli.solver.run import Run
@@ -33,7 +33,7 @@ from broyden_cli.studies.check.scaling import (
     steepest_slopes,
 )
 from broyden_cli.studies.check.structure import Incidence, incidence_of
-from broyden_cli.wording import plural
+from broyden_cli.wording import listing, plural
 
 ILL_CONDITIONED = 1e8
 """From here, half the digits of a double are at risk."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from broyden_cli.model.system import System
-from broyden_cli.solver.diagnosis import listing
+from broyden_cli.wording import listing
 
 MOST_NAMED = 4
 
