@@ -30,6 +30,7 @@ MOST_RESTARTS = 300
 RESTARTS_AFTER_A_FIT = 24
 """Once a minimum is in hand, a few more starts look for a lower one, or for a root."""
 LOGARITHMS_EVERY = 5
+MOST_RESUMPTIONS = 4
 RESTARTS_IN_A_BLOCK = 12
 LOOKS_FOR_A_DEFINED_POINT = 400
 NEARLY_EXACT = 1e-10
@@ -54,6 +55,7 @@ class Search:
         self._fitting = run.system.m > run.system.n
         self._may_recast = not run.provisional and not self._fitting
         self._best: Outcome | None = None
+        self._lowest: Outcome | None = None
         self._objection = ""
         self.history = History(run)
         self.attempts: list[Attempt] = []
@@ -64,14 +66,17 @@ class Search:
             if self._is_final(outcome) or not self._has_budget():
                 break
         best = self._best or Loop(self._run, first_recipe(self._run), self.history).follow(start)
+        lowest = self._lowest or best
+        beaten = best.status == Status.LEAST_SQUARES and lowest.point.norm < best.point.norm * MUCH_LOWER
+        if beaten and best.verdict and best.verdict.digits is None:
+            # A direction that looks level may be a slope too gentle for doubles, down to that lower point.
+            best = lowest
         if not best.verdict:
             spent = self._iterations_left() == 0 and best.point.defined
             status = Status.MAX_ITERATIONS if spent else best.status
             return best._replace(status=status, objection=self._objection)
         notes: tuple[str, ...] = (UNDEFINED_START,) * (not start.defined)
-        lowest = (self._run.best or start).norm
-        if best.status == Status.LEAST_SQUARES and lowest < best.point.norm * MUCH_LOWER:
-            notes += (ONLY_LOCAL.format(float(lowest)),)
+        notes += (ONLY_LOCAL.format(float(lowest.point.norm)),) * beaten
         return best._replace(
             notes=notes + (FROM_RESTART,) * (best.history.stage == RESTART or bool(best.notes))
         )
@@ -104,13 +109,26 @@ class Search:
         if self._may_recast:
             yield from self._in_logarithms(origin)
             yield from self._by_blocks(origin)
+        yield from self._resumed()
         recipes = cycle(stages.RESTARTS_FOR_FITS if self._fitting else stages.RESTARTS_FOR_ROOTS)
         for number, (point, stage) in enumerate(zip(islice(others, self._restarts), recipes, strict=False)):
             if number >= RESTARTS_AFTER_A_FIT and self._best and self._best.verdict:
-                return
+                break
             yield self._follow(stage._replace(name=RESTART), point, RESTART_SHARE)
             if number % LOGARITHMS_EVERY == LOGARITHMS_EVERY - 1 and self._may_recast:
                 yield from self._in_logarithms(point, RESTART)
+        yield from self._resumed()
+
+    def _resumed(self) -> Iterator[Outcome]:
+        """A fit in a long curved valley can run out of steps while it is the lowest yet. It may go on."""
+        for _ in range(MOST_RESUMPTIONS):
+            lowest = self._lowest
+            if not self._fitting or lowest is None or lowest.status != Status.MAX_ITERATIONS:
+                return
+            stage = stages.FIT._replace(name=lowest.history.stage or RESTART)
+            yield self._follow(stage, lowest.point, STAGE_SHARE)
+            if self._lowest is lowest:
+                return
 
     def _follow(self, stage: Stage, start: Point, share: float) -> Outcome:
         run, recipe = self._run, stage.recipe(self._run)
@@ -145,6 +163,8 @@ class Search:
             attempt = replace(lower, iterations=attempt.iterations + earlier.iterations)
         self.attempts.append(attempt)
         self._objection = self._objection or outcome.objection
+        if self._lowest is None or outcome.point.norm <= self._lowest.point.norm:
+            self._lowest = outcome
         if best is None or outcome.status == Status.CONVERGED:
             self._best = outcome
         elif bool(outcome.verdict) != bool(best.verdict):

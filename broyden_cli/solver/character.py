@@ -66,4 +66,6 @@ def _bends(run: Run, point: Point, sizes: np.ndarray, linear: Linearised, scale:
     move = scale * signs(run.system.n, 4) * 1e-3
     change = abs(run.evaluate(run.system.within_bounds(point.x + move)).f - point.f)
     explained = magnitudes(linear.jacobian) @ abs(move) + sizes * (run.eps * NEAR_ROUNDING)
-    return bool((change[finite(change)] > explained[finite(change)] * 10).any())
+    # Spare equations may bend as they like, while the others fix the root.
+    bent = change[finite(change)] > explained[finite(change)] * 10
+    return bool(bent.sum() > max(run.system.m - run.system.n, 0))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from broyden_cli.linalg.matrices import SMALL, equilibrate, finite_part, scaled
+from broyden_cli.linalg.matrices import SMALL, column_maxima, equilibrate, finite_part, magnitudes, scaled
 from broyden_cli.linalg.vectors import finite, ratio
 from broyden_cli.model.inspection import Culprit, culprit
 from broyden_cli.model.system import System
@@ -73,13 +73,27 @@ def diagnose(run: Run, status: Status, point: Point, objection: str) -> Iterator
         if len(stuck):
             names = [f"{system.unknown_label(k)} = {float(bound[k]):g}" for k in stuck[:MOST_NAMED]]
             yield f"Stuck at a bound ({side}): {listing(names, len(stuck))}."
-    if max(system.m, system.n) <= SMALL and status in (Status.STALLED, Status.SINGULAR):
+    if system.m > system.n:
+        yield from _idle_unknowns(run, point)
+    elif system.n <= SMALL and status in (Status.STALLED, Status.SINGULAR):
         rows = dependent_rows(system, point.x, finite_part(run.jacobian(point.x)))
         names = [system.equation_label(row) for row in rows[:MOST_NAMED]]
         if len(rows) == 1:
             yield f"Here {names[0]} does not change with the unknowns: its slope is zero."
         elif len(rows):
             yield f"Here {listing(names, len(rows))} are dependent: their gradients cancel."
+
+
+def _idle_unknowns(run: Run, point: Point) -> Iterator[str]:
+    """A fit fails when an unknown runs off to where it no longer matters."""
+    system = run.system
+    if system.layout == "implicit":
+        return
+    slopes = column_maxima(magnitudes(finite_part(run.jacobian(point.x))), np.ones(system.m))
+    idle = np.flatnonzero(slopes * typical(point.x, abs(system.start)) <= point.norm * DEPENDENT)
+    if len(idle):
+        names = [f"{system.unknown_label(k)} = {float(point.x[k]):.3g}" for k in idle[:MOST_NAMED]]
+        yield f"On a plateau, with no effect on the equations: {listing(names, len(idle))}."
 
 
 def _worst_equations(run: Run, point: Point) -> Iterator[str]:
@@ -112,5 +126,6 @@ def advise(run: Run, status: Status, point: Point, method: str) -> Iterator[str]
             yield "Shorten the steps with --step line-search."
         yield "Leave out --method: the default tries other methods and starts."
     elif point.defined and status not in (Status.TIME_LIMIT, Status.MAX_ITERATIONS):
-        yield "There may be no real root. `broyden check` looks for faults in the model."
-        yield "If you expect a root, give a closer start with --start, or bounds around it."
+        missing = "minimum at finite values" if system.m > system.n else "real root"
+        yield f"There may be no {missing}. `broyden check` looks for faults in the model."
+        yield "If you expect one, give a closer start with --start, or bounds around it."

@@ -14,8 +14,17 @@ import numpy as np
 
 from broyden_cli.linalg.matrices import SMALL, SingularMatrix
 from broyden_cli.linalg.vectors import ratio
-from broyden_cli.model.inspection import divisors, has_divisors
-from broyden_cli.solver.evidence import Verdict, beyond_noise, is_nearby, signs, trusted_digits, typical
+from broyden_cli.model.inspection import divisors, has_divisors, has_jumps
+from broyden_cli.solver.evidence import (
+    AT_ROUNDING,
+    Verdict,
+    beyond_noise,
+    is_nearby,
+    signs,
+    trusted_digits,
+    typical,
+    within_rounding,
+)
 from broyden_cli.solver.result import Status
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.site import Point
@@ -36,6 +45,9 @@ Inverse = Callable[[np.ndarray], np.ndarray]
 def confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
     """None means only that this test could not tell."""
     if run.system.m != run.system.n:
+        return None
+    # The probes would stride over a small jump, on whose edge the residual has stuck.
+    if has_jumps(run.system) and not within_rounding(point, sizes, run.eps * AT_ROUNDING):
         return None
     try:
         return _confirm(run, point, sizes, inverse, peak)

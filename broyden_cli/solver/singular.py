@@ -10,6 +10,7 @@ from broyden_cli.model.inspection import has_divisors, has_jumps, underflows
 from broyden_cli.solver import regular
 from broyden_cli.solver.character import describe_root
 from broyden_cli.solver.evidence import (
+    AT_ROUNDING,
     NEAR_ROUNDING,
     NEARBY,
     Objection,
@@ -127,4 +128,4 @@ def _has_false_slopes(run: Run, point: Point, sizes: np.ndarray, linear: Lineari
 def _jumps_within(run: Run, point: Point, sizes: np.ndarray, linear: Linearised) -> bool:
     """Whether the correction that remains, which is of the size of rounding, leads over a jump."""
     there = run.evaluate(run.system.within_bounds(point.x - linear.shortest_strong(point.f)), probe=True)
-    return not within_rounding(there, sizes, run.eps * NEAR_ROUNDING)
+    return not within_rounding(there, sizes, run.eps * AT_ROUNDING * 4)

@@ -198,3 +198,12 @@ def test_only_a_redundant_parameter_makes_a_minimum_undetermined():
 def test_an_unknown_with_no_effect_is_undetermined_and_no_plateau():
     result = solve(scalars("0*x + y = 1", "y = 2", "y = 3", x=1, y=0))
     assert result.status == "least-squares" and "not isolated" in result.notes[0]
+
+
+def test_a_fit_that_runs_out_of_steps_while_lowest_is_resumed(monkeypatch):
+    from broyden_cli.solver import stages
+
+    hurried = stages.FIT._replace(recipe=lambda run: stages.PLAIN.recipe(run)._replace(max_iter=1))
+    monkeypatch.setattr(stages, "FOR_FITS", (hurried,))
+    result = solve(scalars("exp(x) = 2", "exp(x) = 4", x=5))
+    assert (result.stage, result.notes) == ("least squares", ()) and result.x == approx([np.log(3)])

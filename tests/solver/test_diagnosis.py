@@ -60,3 +60,8 @@ def test_a_rejected_impostor_is_mentioned():
 def test_a_named_method_that_diverges_is_pointed_to_the_remedies():
     _, advice = explained(scalars("cbrt(x) = 0", x=1), method="newton")
     assert "--step line-search" in advice and "Leave out --method" in advice
+
+
+def test_a_fit_names_the_unknown_that_has_run_onto_a_plateau():
+    diagnosis, _ = explained(scalars("exp(x) + y = 1", "y = 2", "y = 3", x=0, y=0), method="lm")
+    assert "no effect on the equations: x = -" in diagnosis and "dependent" not in diagnosis

@@ -19,6 +19,7 @@ IMPOSTORS = {
     "softplus meets its asymptote": (["log(1 + exp(x)) = x"], [267.5]),
     "a sine whose argument has no digits left": (["sin(x) + 2 = 0"], [1.3e61]),
     "the top of a sawtooth": (["x - floor(x) = 1"], [109.5]),
+    "a jump that is small against x": (["x - 1e12 + sign(x - 1e12 + 0.00001) = 0"], [0]),
     "a constant under squares": (["x^2 - y^2 = 1", "x = y"], [2.8e14, 2.8e14]),
     "a constant under exponentials": (["exp(x) - exp(y) = 1", "x = y"], [400, 400]),
     "parallel lines, far out": (["x + y = 1", "x + y = 1.000001"], [-2e14, 2e14]),
@@ -163,3 +164,8 @@ def test_the_digits_that_are_promised_are_right(gap):
         error = float(abs(result.x[0] - 1 - mpmath.sqrt(mpmath.mpf(gap))))
     assert error <= 2 * 10.0**-result.trusted_digits
     assert result.trusted_digits >= 8
+
+
+def test_a_spare_equation_that_is_flat_does_not_make_the_root_multiple():
+    result = solve(scalars("x = 1", "y = 1", "(x + 2*y - 3)^2 = 0", x=0, y=3))
+    assert (result.status, result.notes) == ("converged", ())
