@@ -44,10 +44,12 @@ Inverse = Callable[[np.ndarray], np.ndarray]
 
 def confirm(run: Run, point: Point, sizes: np.ndarray, inverse: Inverse, peak: np.ndarray) -> Verdict | None:
     """None means only that this test could not tell."""
-    if run.system.m != run.system.n:
+    system = run.system
+    if system.m != system.n:
         return None
-    # The probes would stride over a small jump, on whose edge the residual has stuck.
-    if has_jumps(run.system) and not within_rounding(point, sizes, run.eps * AT_ROUNDING):
+    # The probes would stride over a small jump or a bound, on whose edge the residual has stuck.
+    on_bound = system.bounded and ((point.x == system.lower) | (point.x == system.upper)).any()
+    if (on_bound or has_jumps(system)) and not within_rounding(point, sizes, run.eps * AT_ROUNDING):
         return None
     try:
         return _confirm(run, point, sizes, inverse, peak)

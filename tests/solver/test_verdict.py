@@ -169,3 +169,9 @@ def test_the_digits_that_are_promised_are_right(gap):
 def test_a_spare_equation_that_is_flat_does_not_make_the_root_multiple():
     result = solve(scalars("x = 1", "y = 1", "(x + 2*y - 3)^2 = 0", x=0, y=3))
     assert (result.status, result.notes) == ("converged", ())
+
+
+@pytest.mark.parametrize(("bound", "solved"), [("2", True), ("2 - 1e-12", False)])
+def test_a_root_may_lie_on_a_bound_but_not_a_hair_beyond(bound, solved):
+    problem = scalars("x^2 = 4", x=f"{{start: 1, min: 0, max: {bound}}}")
+    assert solve(problem, max_iter=100).solved == solve(problem, method="newton").solved == solved
