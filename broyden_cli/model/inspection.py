@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from broyden_cli.language import syntax
-from broyden_cli.linalg.vectors import finite
+from broyden_cli.linalg.vectors import finite, ratio
 from broyden_cli.model.arithmetic import Function
 from broyden_cli.model.names import label
 from broyden_cli.model.plan import Group, spread
@@ -103,6 +103,13 @@ def divisors(system: System, x: np.ndarray) -> np.ndarray:
                 divisor = numbers[operands[_SINGULAR_AT_ZERO[name]]]
                 found.append(np.broadcast_to(np.where(counts, divisor, 1), group.size))
     return np.concatenate(found)
+
+
+def nears_hole(system: System, x: np.ndarray, moved: np.ndarray) -> bool:
+    """A divisor that changes by a tenth between two very close points is about to vanish: a 0/0."""
+    here = divisors(system, x)
+    change = ratio(divisors(system, moved) - here, abs(here))
+    return bool((change[change == change] > 0.1).any())
 
 
 def has_jumps(system: System) -> bool:

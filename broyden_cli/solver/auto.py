@@ -17,8 +17,6 @@ from broyden_cli.solver.run import Run
 from broyden_cli.solver.stages import Stage, first_recipe
 from broyden_cli.steps.site import Frame, Point
 
-__all__ = ["Search", "first_recipe"]
-
 BUDGET = 2.4e6
 """Work for a small system, in the microseconds that `Run` estimates."""
 SMALL_SEARCH, MOST_BUDGETS = 10, 4

@@ -16,7 +16,7 @@ from broyden_cli.linalg.factorize import factor
 from broyden_cli.linalg.matrices import SingularMatrix, finite_part, reciprocal, scaled
 from broyden_cli.linalg.vectors import finite, log, norm, ratio
 from broyden_cli.model.blurring import BLUR, blurred
-from broyden_cli.model.inspection import divisors, has_divisors
+from broyden_cli.model.inspection import has_divisors, nears_hole
 from broyden_cli.model.precise import with_digits
 from broyden_cli.solver.evidence import (
     AT_ROUNDING,
@@ -245,10 +245,7 @@ class Polish:
                 raise Rejected(Objection.HOLE)
         if has_divisors(self._system):
             self._count(6)
-            here = divisors(self._system, x)
-            moved = x - remaining + x * signs(len(x), 6) * self._run.eps
-            change = ratio(divisors(self._system, moved) - here, abs(here))
-            if (change[change == change] > 0.1).any():
+            if nears_hole(self._system, x, x - remaining + x * signs(len(x), 6) * self._run.eps):
                 raise Rejected(Objection.HOLE)
 
     def _defined_near(self, x: np.ndarray) -> np.ndarray:

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from broyden_cli.linalg.matrices import SMALL, SingularMatrix
-from broyden_cli.linalg.vectors import ratio
-from broyden_cli.model.inspection import divisors, has_divisors, has_jumps
+from broyden_cli.model.inspection import has_divisors, has_jumps, nears_hole
 from broyden_cli.solver.evidence import (
     AT_ROUNDING,
     Verdict,
@@ -137,9 +136,6 @@ def _recover(target: np.ndarray, first: np.ndarray, response: Inverse, probes: i
 
 
 def keeps_clear_of_holes(run: Run, x: np.ndarray, moved: np.ndarray) -> bool:
-    """A divisor that changes by a tenth between points this close is about to vanish: a 0/0, not a root."""
     run.count_pass(3)
     run.count_pass(3)
-    here = divisors(run.system, x)
-    change = ratio(divisors(run.system, moved) - here, abs(here))
-    return not (change[change == change] > 0.1).any()
+    return not nears_hole(run.system, x, moved)

@@ -25,7 +25,6 @@ class Trail:
 
     def __init__(self, start: Point, eps: Any, peak: np.ndarray | None = None) -> None:
         self._points, self._steps = [start], list[np.ndarray]()
-        self._start_norm = start.norm
         self._small = eps**0.35
         self._eps = eps
         self.peak = abs(start.x)
