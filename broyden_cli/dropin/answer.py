@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from broyden_cli.solver.results.reasons import Remark
 from broyden_cli.solver.results.result import Attempt, Result, Status
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.solve import result_of
-from broyden_cli.steps.base import Scales
 from broyden_cli.wording import listing
 
 FOUND, LIMIT_REACHED, NO_PROGRESS = 1, 2, 4
@@ -119,15 +118,16 @@ def _last_matrix(run: Run, outcome: Outcome) -> np.ndarray:
         model, scales = approximation
         try:
             matrix = model.as_matrix(outcome.point.f)
-            return Scales(*(None if factors is None else 1 / factors for factors in scales)).matrix(matrix)
+            return scales.inverse().matrix(matrix)
         except SingularMatrix:
             pass
     return np.full((system.m, system.n), np.nan)
 
 
-@cache
-def _upper(n: int) -> tuple[np.ndarray, ...]:
-    return np.triu_indices(n)
+@lru_cache(maxsize=16)
+def _upper(n: int) -> np.ndarray:
+    """The places of the upper triangle, row by row, in a flat matrix of order n."""
+    return np.flatnonzero(np.triu(np.ones((n, n))))
 
 
 def _factors(matrix: np.ndarray, f: np.ndarray, method: str) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _factors(matrix: np.ndarray, f: np.ndarray, method: str) -> dict[str, Any]:
     packed, reflectors, _, _ = lapack.dgeqrf(matrix)
     q = lapack.dorgqr(packed, reflectors)[0]
     if method != "lm":
-        return {"fjac": q.T, "r": packed[_upper(n)], "qtf": f @ q}
+        return {"fjac": q.T, "r": packed.take(_upper(n)), "qtf": f.dot(q)}
     try:
         inverse = np.linalg.inv(np.triu(packed[:n]))
     except np.linalg.LinAlgError:

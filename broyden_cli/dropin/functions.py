@@ -77,7 +77,8 @@ def fsolve(
     Returns x, and gives a `RuntimeWarning` if it is no root. With `full_output`, returns x, a dictionary of
     details, a code that is 1 for a root, and a message.
     """
-    options = {"col_deriv": col_deriv, "maxfev": maxfev, "band": band, "eps": epsfcn}
+    given = {"col_deriv": col_deriv, "maxfev": maxfev, "eps": epsfcn}
+    options = {key: value for key, value in given.items() if value} | ({} if band is None else {"band": band})
     answer = _solve(
         func, x0, args, "hybr", fprime, None if xtol == SCIPYS_XTOL else xtol, None, options, bounds
     )
@@ -159,15 +160,16 @@ def check_named_method(system: BlackBox, options: Options) -> None:
 
 
 def follow(run: Run, system: BlackBox, program: Program, settings: Settings) -> Answer:
-    options, search = run.options, Driver(run)
-    start = run.evaluate(system.start)
-    run.samples.declare_precision(max(settings.given.get("eps") or 0, program.precision))
-    if options.method == "auto":
+    options, start = run.options, run.evaluate(system.start)
+    if precision := max(settings.given.get("eps") or 0, program.precision):
+        run.samples.declare_precision(precision)
+    if options.method != "auto":
+        check_named_method(system, options)
+        search = Driver(run)
+    else:
         if settings.given and options is not DEFAULT_OPTIONS:
             checked_method(system, options)
         search = SampledSearch(run, system, settings.first_stage(system.n, system.is_sparse))
-    else:
-        check_named_method(system, options)
     try:
         outcome = search.solve(start)
     except (OutOfCalls, OutOfTime) as stop:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from broyden_cli.linalg.matrices import Matrix
+from broyden_cli.linalg.vectors import DOUBLE
 from broyden_cli.model.black_box import REMEMBERED_NUMBERS
 from broyden_cli.solver.deadline import OutOfTime
 
 DOMAIN_ERRORS = (ArithmeticError, ValueError)
 """What Python and property libraries raise where a function is undefined, as for `math.log(-1)`."""
+_TRAPS = frozenset(("raise", "call"))
 
 
 class Raised(BaseException):
@@ -31,31 +34,43 @@ class Program:
     counts as NaN.
     """
 
+    jacobians = 0
+    shape_of_f: tuple[int, ...] = ()
+    precision = 0.0
+    """The spacing of the numbers that `fun` returns, if they are coarser than doubles."""
+    first_error: tuple[np.ndarray, BaseException] | None = None
+    """The first domain error of `fun` that was taken for NaN, after the point at which it was raised."""
+    _m: int | None = None
+    _flat_shape: tuple[int, ...] | None = None
+    """A value of `fun` that has this shape and holds doubles needs no conversion."""
+    _traps: Mapping[str, Any] = MappingProxyType({})
+
     def __init__(
         self, fun: Callable[..., Any], x0: Any, args: Any, jac: Any, keeps_shape: bool, transposed: bool
     ) -> None:
         self._fun, self._args = fun, args if isinstance(args, tuple) else (args,)
-        self._jac, self._returns_both = jac if callable(jac) else None, not callable(jac) and bool(jac)
-        self.has_jacobian, self.jacobians = bool(self._jac or self._returns_both), 0
-        self.name = getattr(fun, "__name__", "")
+        self._jac = jac if callable(jac) else None
+        self._returns_both = self._jac is None and bool(jac)
+        self.has_jacobian, self._transposed = self._jac is not None or self._returns_both, transposed
         given = np.asarray(x0)
-        self._complex, self._transposed = given.dtype.kind == "c", transposed
-        self.start = given.astype(complex if self._complex else float, order="C").reshape(-1).view(float)
+        self._complex = given.dtype.kind == "c"
+        if self._complex:
+            self.start = given.astype(complex).ravel().view(float)
+        else:
+            self.start = given.astype(float).ravel()
         if not given.size:
             raise ValueError("x0 is empty")
         self._shape = given.shape if keeps_shape else (given.size,)
-        self._is_real_vector = len(self._shape) == 1 and not self._complex
-        self.shape_of_f: tuple[int, ...] = ()
-        self.precision = 0.0
-        """The spacing of the numbers that `fun` returns, if they are coarser than doubles."""
-        self.first_error: tuple[np.ndarray, BaseException] | None = None
-        """The first domain error of `fun` that was taken for NaN, after the point at which it was raised."""
-        self._m: int | None = None
         self._matrices: dict[bytes, Any] = {}
         # The solver silences numpy, as it tries points where F may be undefined. A caller's traps stay set.
-        self._traps: dict[str, Any] = {
-            kind: action for kind, action in np.geterr().items() if action in ("raise", "call")
-        }
+        if not _TRAPS.isdisjoint((actions := np.geterr()).values()):
+            self._traps = {kind: action for kind, action in actions.items() if action in _TRAPS}
+        is_plain = len(self._shape) == 1 and not (self._complex or self._returns_both or self._traps)
+        self._needs_wrapping = not is_plain
+
+    @property
+    def name(self) -> str:
+        return getattr(self._fun, "__name__", "")
 
     def shaped(self, x: np.ndarray) -> np.ndarray:
         return self.flat(x).reshape(self._shape)
@@ -65,8 +80,6 @@ class Program:
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            if not self._traps:
-                return function(*arguments)
             with np.errstate(**self._traps):
                 return function(*arguments)
         except OutOfTime:
@@ -75,34 +88,46 @@ class Program:
             raise Raised(error) from None
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        key = x.tobytes() if self._returns_both else b""
         try:
-            returned = self.call(self._fun, x if self._is_real_vector else self.shaped(x), *self._args)
-        except Raised as raised:
-            if self._m is None or not isinstance(raised.error, DOMAIN_ERRORS):
-                raise
-            self.first_error = self.first_error or (x, raised.error)
+            returned = self._wrapped_call(x) if self._needs_wrapping else self._fun(x, *self._args)
+        except OutOfTime:
+            raise
+        except BaseException as error:
+            if self._m is None or not isinstance(error, DOMAIN_ERRORS):
+                raise Raised(error) from None
+            self.first_error = self.first_error or (x, error)
             return np.full(self._m * (1 + self._complex), np.nan)
-        if self._returns_both:
-            if not isinstance(returned, tuple | list) or len(returned) != 2:
-                raise TypeError("with jac=True, fun must return the residuals and the Jacobian")
-            returned, matrix = returned
-            self._remember(key, matrix)
-        f = np.array(returned, order="C")
+        f = np.array(returned)
+        return f if f.dtype is DOUBLE and f.shape == self._flat_shape else self._converted(f)
+
+    def _wrapped_call(self, x: np.ndarray) -> Any:
+        """Calls `fun` with x in its shape and the caller's traps set. It keeps any Jacobian returned."""
+        key = x.tobytes()
+        with np.errstate(**self._traps):
+            returned = self._fun(self.shaped(x), *self._args)
+        if not self._returns_both:
+            return returned
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise TypeError("with jac=True, fun must return the residuals and the Jacobian")
+        self._remember(key, returned[1])
+        return returned[0]
+
+    def _converted(self, f: np.ndarray) -> np.ndarray:
+        """Flat doubles. The first value of `fun` sets the size that the others must have."""
         if self._m is None:
             self.shape_of_f, self._m = f.shape, f.size
-            self.precision = float(np.finfo(f.dtype).eps) if f.dtype.kind == "f" and f.itemsize < 8 else 0.0
+            self._flat_shape = None if self._complex else (f.size,)
+            if f.itemsize < 8 and f.dtype.kind == "f":
+                self.precision = float(np.finfo(f.dtype).eps)
         elif f.size != self._m:
             raise ValueError(f"fun returned {self._m} values at first, and then {f.size}")
-        if f.dtype != float or self._complex:
-            f = self._as_doubles(f)
-        return f if f.ndim == 1 else f.reshape(-1)
+        return (f if f.dtype is DOUBLE and not self._complex else self._as_doubles(f)).ravel()
 
     def _as_doubles(self, f: np.ndarray) -> np.ndarray:
         if f.dtype.kind in "SU" or (f.dtype == object and any(value is None for value in f.flat)):
             raise TypeError(f"fun must return numbers, not {f.tolist()!r}")
         if self._complex:
-            return f.astype(complex).reshape(-1).view(float)
+            return f.astype(complex).ravel().view(float)
         # A root of a negative number, say: for real unknowns that is an undefined point.
         return np.where(f.imag == 0, f.real, np.nan).astype(float) if f.dtype.kind == "c" else f.astype(float)
 

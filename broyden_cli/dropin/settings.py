@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeWarning
@@ -51,12 +53,23 @@ class Settings(NamedTuple):
 
 def settings_of(method: Any, tol: float | None, given: Mapping[str, Any]) -> Settings:
     """`method` is a name, or an update of the caller's."""
+    if not given and isinstance(method, str) and (tol is None or isinstance(tol, float)):
+        return _without_options(method, tol)
+    return _settings(method, tol, given)
+
+
+@lru_cache(maxsize=64)
+def _without_options(method: str, tol: float | None) -> Settings:
+    return _settings(method, tol, MappingProxyType({}))
+
+
+def _settings(method: Any, tol: float | None, given: Mapping[str, Any]) -> Settings:
     own_method = method.lower() if isinstance(method, str) else method
     name = getattr(own_method, "name", own_method)
     if own_method in MINPACK or own_method in LARGE_SCALE:
         own_method = "auto"
     if unknown := given.keys() - _KNOWN:
-        warnings.warn(f"Unknown solver options: {', '.join(sorted(unknown))}", OptimizeWarning, stacklevel=4)
+        warnings.warn(f"Unknown solver options: {', '.join(sorted(unknown))}", OptimizeWarning, stacklevel=5)
     chosen = {key: given[key] for key in _OWN_OPTIONS if given.get(key) is not None}
     # For lm, SciPy's `maxiter` counts calls. To MINPACK a limit of 0 means the default.
     calls = given.get("maxfev") or (given.get("maxiter") if name == "lm" else None)

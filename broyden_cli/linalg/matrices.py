@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar,
 import numpy as np
 
 from broyden_cli.linalg.choice import Solver
-from broyden_cli.linalg.vectors import TINY, all_of, finite
+from broyden_cli.linalg.vectors import TINY, all_between, finite
 
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
@@ -258,8 +258,11 @@ def column_maxima(sizes: Matrix, rows: np.ndarray) -> np.ndarray:
 
 def reciprocal(values: np.ndarray) -> np.ndarray:
     """1/values, with 1 in place of any result that would not be positive and finite."""
-    usable = values > 0 if values.dtype == object else (values > TINY) & (values < np.inf)
-    return 1 / (values if all_of(usable) else np.where(usable, values, 1))
+    if values.dtype.hasobject:
+        return 1 / np.where(values > 0, values, 1)
+    if all_between(values, TINY):
+        return 1.0 / values
+    return 1 / np.where((values > TINY) & (values < np.inf), values, 1)
 
 
 def equilibrate(

@@ -1,4 +1,8 @@
-"""Operations that work alike on doubles and on arrays of high-precision numbers."""
+"""Operations that work alike on doubles and on arrays of high-precision numbers.
+
+A small solve spends most of its time entering numpy, whose reductions such as `all` and `max` take a
+microsecond however short the vector is. The reductions here take a fraction of that.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,9 @@ MAX_SQUARABLE = 1e150
 """The square of a number up to this size is safely below overflow."""
 TINY = 1e-300
 """A floor for a divisor. It is near the smallest normal double, and its reciprocal is still finite."""
+FEW = 16
+"""Up to this many entries, Python's own functions on a list are quicker than numpy's on an array."""
+DOUBLE = np.dtype(float)
 
 
 def finite(values: Any) -> Any:
@@ -31,6 +38,8 @@ def _is_finite(value: Any) -> bool:
 
 def norm(vector: np.ndarray) -> Any:
     """The Euclidean norm, safe from overflow and underflow of the squares."""
+    if len(vector) <= FEW and vector.dtype is DOUBLE:
+        return math.hypot(*vector.tolist())
     square = vector.dot(vector)
     if vector.dtype.hasobject:
         return square**0.5
@@ -44,26 +53,48 @@ def norm(vector: np.ndarray) -> Any:
     return largest * math.sqrt(unit @ unit)
 
 
-def has_finite_norm(vector: np.ndarray) -> bool:
-    """`finite(norm(vector))`, without a square root in the usual case."""
-    return (not vector.dtype.hasobject and math.isfinite(vector.dot(vector))) or bool(finite(norm(vector)))
+def max_norm(vector: np.ndarray) -> Any:
+    """The largest magnitude of an entry. It is NaN if any entry is."""
+    if len(vector) <= FEW and vector.dtype is DOUBLE:
+        largest = 0.0
+        for value in vector.tolist():
+            if not -largest <= value <= largest:
+                if math.isnan(value):
+                    return value
+                largest = abs(value)
+        return largest
+    return max(vector.max(), -vector.min())
+
+
+def all_between(values: np.ndarray, low: float, high: float = math.inf) -> bool:
+    """Whether every entry is strictly between the limits, as a NaN never is."""
+    if values.size > FEW:
+        return bool(low < values.min() and values.max() < high)
+    for value in values.ravel().tolist():  # noqa: SIM110
+        if not low < value < high:
+            return False
+    return True
 
 
 def all_of(conditions: np.ndarray) -> bool:
-    """`conditions.all()`, in a third of the time for a few entries."""
-    return not conditions.size or bool(conditions.item(conditions.argmin()))
+    """`conditions.all()`, for an array of booleans."""
+    return 0 not in conditions.tobytes()
 
 
-def largest_of(vector: np.ndarray) -> Any:
-    """`vector.max()`, but quicker for a few entries."""
-    return vector[vector.argmax()]
+def any_of(conditions: np.ndarray) -> bool:
+    """`conditions.any()`, for an array of booleans."""
+    return 1 in conditions.tobytes()
+
+
+def has_zero(values: np.ndarray) -> bool:
+    return 0 in values.tolist() if values.ndim == 1 and len(values) <= FEW else any_of(values == 0)
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """|numerator| / denominator, elementwise, with 0/0 taken as 0 and anything else over 0 as infinite."""
-    positive = denominator > 0
-    if all_of(positive):
+    if all_between(denominator, 0):
         return abs(numerator) / denominator
+    positive = denominator > 0
     return np.where(
         positive, abs(numerator) / np.where(positive, denominator, 1), np.where(numerator == 0, 0, math.inf)
     )
@@ -77,7 +108,7 @@ def size_or(x: np.ndarray, *fallbacks: np.ndarray | float) -> np.ndarray:
     """
     size = abs(x)
     for fallback in fallbacks:
-        if all_of(size != 0):
+        if not has_zero(size):
             break
         size = np.where(size != 0, size, size + fallback)
     return size
@@ -90,7 +121,9 @@ def divided_difference_weights(nodes: np.ndarray) -> np.ndarray:
 
 def log(value: Any) -> float:
     """The natural logarithm of a positive number that may lie beyond the range of doubles."""
-    return float(value.context.ln(value, prec=53)) if hasattr(value, "context") else math.log(value)
+    if isinstance(value, float) or not hasattr(value, "context"):
+        return math.log(value)
+    return float(value.context.ln(value, prec=53))
 
 
 def eps_of(values: np.ndarray) -> Any:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from broyden_cli.blocks import Block
 from broyden_cli.linalg.choice import Layout, layout_for
@@ -16,15 +18,18 @@ REMEMBERED_NUMBERS = 20_000_000
 """Past points and their residuals are kept up to this many numbers, or 160 MB. The oldest go first."""
 MAX_DIFFERENCED = 2000
 """With more unknowns and no pattern, a Jacobian by differences takes too many calls and too much memory."""
-MIN_SIZE_FOR_NUMPY = 30
-"""Python adds up fewer numbers than this faster than numpy does."""
 CALL_COST = 60e6
 """The microseconds assumed for a call. It is a minute, so that the solver's own work never counts."""
-_ZERO = np.zeros(())
 
 
 class OutOfCalls(Exception):
     """The function has been called as often as it may be."""
+
+
+@lru_cache(maxsize=16)
+def _unbounded(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Infinite bounds, which take no memory and cannot be written to."""
+    return np.broadcast_to(-np.inf, n), np.broadcast_to(np.inf, n)
 
 
 class BlackBox(Equations, Derivatives):
@@ -47,32 +52,36 @@ class BlackBox(Equations, Derivatives):
     ) -> None:
         self._function, self._jacobian, self._sparsity, self._name = function, jacobian, sparsity, name
         self._known: dict[bytes, np.ndarray] = {}
-        self._last_called = b""
-        self.calls, self.max_calls, self.n = 0, max_calls, len(start)
-        self.lower, self.upper = bounds or (np.full(self.n, -np.inf), np.full(self.n, np.inf))
+        self.n, self.max_calls, self._zeros = len(start), max_calls, np.zeros(len(start))
+        self.lower, self.upper = bounds or _unbounded(self.n)
         self.bounded = bool(bounds and np.isfinite(bounds).any())
         self.start = self.within_bounds(start)
         self.unknowns = (Block("x", 0, (self.n,), (0,)),)
-        self.m = len(self.residual(self.start))
+        x = self.start + self._zeros
+        self.calls, self._last_called = 1, x.tobytes()
+        self._known[self._last_called] = f = function(x)
+        self.m = len(f)
+        self._max_known = REMEMBERED_NUMBERS // (self.n + self.m)
 
     def residual(self, x: np.ndarray) -> np.ndarray:
         # A copy that the function may write to, in which −0 is 0.
-        x = (self.within_bounds(x) if self.bounded else x) + _ZERO
-        key, known = x.tobytes(), self._known
-        if (f := known.get(key)) is None:
-            if known and not math.isfinite(sum(x.tolist()) if self.n < MIN_SIZE_FOR_NUMPY else x.sum()):
-                return np.full(self.m, np.nan)
-            if known and self.max_calls and self.calls + 1 >= self.max_calls:
-                raise OutOfCalls
-            self.calls, self._last_called = self.calls + 1, key
-            f = known[key] = self._function(x)
-            if len(known) * (len(x) + len(f)) > REMEMBERED_NUMBERS:
-                del known[next(iter(known))]
+        x = (self.within_bounds(x) if self.bounded else x) + self._zeros
+        if (key := x.tobytes()) in self._known:
+            return self._known[key]
+        if ddot(x, self._zeros):  # It is zero unless some entry is infinite or NaN.
+            return np.full(self.m, np.nan)
+        if self.calls + 1 >= (self.max_calls or math.inf):
+            raise OutOfCalls
+        self.calls += 1
+        self._last_called = key
+        f = self._known[key] = self._function(x)
+        if self.calls > self._max_known:
+            del self._known[next(iter(self._known))]
         return f
 
     def end_at(self, x: np.ndarray) -> None:
         """Makes x the point of the last call, for a function that keeps state, and frees the past points."""
-        x = x + _ZERO
+        x = x + self._zeros
         if x.tobytes() != self._last_called:
             self.calls += 1
             self._function(x)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -176,7 +177,7 @@ class Equations(Protocol):
 
     def pattern(self) -> Matrix:
         """A matrix stored like the Jacobian, which is true wherever an equation may depend on an unknown."""
-        return np.ones((self.m, self.n), bool)
+        return _full_pattern(self.m, self.n)
 
     def within_bounds(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
@@ -186,6 +187,12 @@ class Equations(Protocol):
 
     def equation_label(self, row: int) -> str:
         return f"F[{row}]"
+
+
+@lru_cache(maxsize=16)
+def _full_pattern(m: int, n: int) -> np.ndarray:
+    """It takes no memory, and cannot be written to."""
+    return np.broadcast_to(True, (m, n))
 
 
 class View(Equations, Derivatives, Terms):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,8 @@ MAX_TRAJECTORY = 1_000_000
 """The entries of the iterates that are kept to measure the rate, 8 MB. Past it, step lengths are used."""
 
 
-class _Step(NamedTuple):
-    point: Point
-    fresh: bool = False
-    shortened: bool = False
-    step_condition: float | None = None
-    extrapolated: bool = False
+_Step = tuple[Point, bool, bool, float | None, bool]
+"""The arguments of `History.add`."""
 
 
 class History:
@@ -38,7 +34,7 @@ class History:
         self.matrices: list[np.ndarray] = []
         self._costs: list[int] = []
         self.best: Point
-        self._last: Point
+        self._last_x: np.ndarray
 
     @property
     def rows(self) -> list[Iteration]:
@@ -60,7 +56,7 @@ class History:
         """Records the start, unless the history already has one."""
         if not self._rows and not self._pending:
             self.best = start
-            self._note(_Step(start))
+            self._note((start, False, False, None, False))
 
     def cut_short(self, best: Point) -> None:
         """Gives an interrupted run a row if it has none, without calling the observer again."""
@@ -75,24 +71,26 @@ class History:
         step_condition: float | None = None,
         extrapolated: bool = False,
     ) -> None:
+        run = self._run
         self.steps += 1
-        self._run.count_iteration()
+        run.meter.count_step(run.step_work)
         if point.norm < self.best.norm:
             self.best = point
         if not extrapolated:
-            self._costs.append(self._run.meter.method_cost(len(point.x)))
+            self._costs.append(run.meter.method_cost(len(point.x)))
         elif self.matrices:
             self.matrices.append(self.matrices[-1])
-        self._note(_Step(point, fresh, shortened, step_condition, extrapolated))
+        self._note((point, fresh, shortened, step_condition, extrapolated))
 
     def show_matrix(self, matrix: np.ndarray, inverse: bool, fresh: bool) -> None:
         self.rows[-1] = replace(self.rows[-1], matrix=matrix, inverse=inverse, fresh_matrix=fresh)
 
     def _note(self, step: _Step) -> None:
         self._pending.append(step)
+        point = step[0]
         if self._run.observer:
-            self._run.observe(step.point, self.rows[-1], self.stage)
-        elif len(step.point.x) > LISTED_UNKNOWNS:
+            self._run.observe(point, self.rows[-1], self.stage)
+        elif len(point.x) > LISTED_UNKNOWNS:
             self._catch_up()  # Pending steps would keep their large vectors alive.
 
     def _catch_up(self) -> None:
@@ -108,7 +106,7 @@ class History:
                 len(rows),
                 x if len(x) <= LISTED_UNKNOWNS else None,
                 point.norm,
-                step_norm=norm(x - self._last.x) if rows else None,
+                step_norm=norm(x - self._last_x) if rows else None,
                 error=None if run.system.solution is None else norm(x - run.system.solution),
                 ratio=norms[-1] / norms[-2] if rows and norms[-2] else None,
                 order=None if extrapolated else _order(norms),
@@ -118,7 +116,7 @@ class History:
                 step_condition=step_condition,
             )
         rows.append(row)
-        self._last = point
+        self._last_x = x
         if run.options.theory or len(rows) * len(x) <= MAX_TRAJECTORY:
             self._trajectory.append(x)
         else:

@@ -25,8 +25,6 @@ from broyden_cli.solver.verdict.sampled.judge import SampledJudge
 from broyden_cli.steps.base import Iterate, NoStep, Point, Scales, Trial
 from broyden_cli.updates.base import DirectApproximation
 
-RUNAWAY = 1e60
-"""Iterates this many times their start have diverged. Their fifth power still fits in a double."""
 MIN_PROGRESS = 0.1
 """A fall in ln‖F‖ by this much, about 10%, counts as progress and renews a recipe's patience."""
 STEPS_PER_DIGIT = 2
@@ -49,7 +47,7 @@ class Outcome(NamedTuple):
     """The rows and columns of the block at which the solve block by block had to stop."""
 
     def with_remarks(self, remarks: Remarks) -> Outcome:
-        return self._replace(remarks={**remarks, **self.remarks})
+        return self._replace(remarks={**remarks, **self.remarks}) if remarks else self
 
 
 class Loop:
@@ -62,7 +60,8 @@ class Loop:
         algebra = run.algebra(recipe.worst_condition)
         self._model, self._scales = approximation or (recipe.update(algebra), Scales())
         algebra.lost_rank, self._model.algebra = self._model.algebra.lost_rank, algebra
-        self._has_matrix = approximation is not None
+        self._approximation = approximation
+        """The model with its scales, or None while it has no matrix."""
         self._source, self._step_rule = recipe.jacobian(run), recipe.step()
         self._refresh_is_due = recipe.refresh(self._model)
         self._gains: list[float] = []
@@ -73,13 +72,13 @@ class Loop:
             return self._follow(start, work_limit)
 
     def _follow(self, start: Point, work_limit: float) -> Outcome:
-        run, history = self._run, self._history
+        run, options, history = self._run, self._run.options, self._history
         history.begin(start)
         if not start.defined:
             return Outcome(Status.UNDEFINED, start, history)
         judge: Judge | SampledJudge = Judge(run, start) if run.system.terms else SampledJudge(run, start)
-        iterate, needs_jacobian = Iterate(run, self._scales, start), not self._has_matrix
-        verdict, status = self._review(judge, start), Status.MAX_ITERATIONS
+        iterate, needs_jacobian = Iterate(run, self._scales, start), not self._approximation
+        verdict, status = judge.review(start, self._approximation), Status.MAX_ITERATIONS
         max_steps, trial = self._max_steps(), None
         while not verdict and history.steps < max_steps and run.meter.work < work_limit:
             if not iterate.point.norm:
@@ -90,10 +89,8 @@ class Loop:
             try:
                 if fresh:
                     jacobian = self._fresh_jacobian(iterate.point)
-                    if iterate.point is start:
-                        with run.meter.judging():
-                            if verdict := judge.review_start(start, jacobian):
-                                break
+                    if iterate.point is start and (verdict := judge.review_start(start, jacobian)):
+                        break
                     iterate = self._reset(jacobian, iterate.point)
                     del jacobian  # A large one should not outlive its factorization.
                 trial = self._step_rule.advance(iterate, self._model, fresh)
@@ -101,32 +98,34 @@ class Loop:
                 if fresh:
                     status = _status_after(failure)
                     break
-                verdict, needs_jacobian = self._review(judge, iterate.point, stuck=True), True
+                verdict, needs_jacobian = judge.review(iterate.point, self._approximation, stuck=True), True
                 continue
-            self._keep_matrix(iterate, fresh)
+            if options.theory or options.matrices:
+                self._keep_matrix(iterate, fresh)
             iterate = trial.end
             history.add(iterate.point, fresh, trial.shortened, self._model.step_condition)
-            if verdict := self._review(judge, iterate.point):
+            if verdict := judge.review(iterate.point, self._approximation):
                 break
-            if not self._is_progressing(trial) or judge.has_run_away(RUNAWAY):
-                status = Status.DIVERGED if judge.has_run_away(RUNAWAY) else Status.STALLED
+            if (has_run_away := judge.iterates.has_run_away()) or not self._is_progressing(trial):
+                status = Status.DIVERGED if has_run_away else Status.STALLED
                 break
-            if history.steps == run.options.iterations:
+            if history.steps == options.iterations:
                 break  # No step would use the update, so the method is not charged for it.
             needs_jacobian, trial = self._update(trial, judge), None
-        with run.meter.judging():
-            verdict = verdict or judge.conclude(iterate.point, self._approximation(), self._recipe.fits)
+        if not verdict:
+            with run.meter.judging():
+                verdict = judge.conclude(iterate.point, self._approximation, self._recipe.fits)
         if verdict and verdict.point is not iterate.point:
             history.add(verdict.point, extrapolated=True)
-        if run.options.iterations is not None:
-            if run.options.matrices and (verdict or history.steps == max_steps):
+        if options.iterations is not None:
+            if options.matrices and (verdict or history.steps == max_steps):
                 self._show_last_matrix(iterate, trial, judge, needs_jacobian)
             if not verdict and history.steps == max_steps:
                 return Outcome(Status.STOPPED, iterate.point, history)
         if verdict is None:
-            return Outcome(status, history.best, history, None, self._approximation(), judge.objection)
+            return Outcome(status, history.best, history, None, self._approximation, judge.objection)
         return Outcome(
-            verdict.status, verdict.point, history, verdict, self._approximation(), None, verdict.remarks
+            verdict.status, verdict.point, history, verdict, self._approximation, None, verdict.remarks
         )
 
     def _max_steps(self) -> int:
@@ -137,22 +136,15 @@ class Loop:
             return left
         return self._recipe.max_iter + STEPS_PER_DIGIT * (self._run.options.digits or 0)
 
-    def _review(self, judge: Judge | SampledJudge, point: Point, stuck: bool = False) -> Verdict | None:
-        with self._run.meter.judging():
-            return judge.review(point, self._approximation(), stuck)
-
-    def _approximation(self) -> ScaledApproximation | None:
-        return ScaledApproximation(self._model, self._scales) if self._has_matrix else None
-
     def _fresh_jacobian(self, point: Point) -> Matrix:
-        self._has_matrix, self._gains = False, []
+        self._approximation, self._gains = None, []
         self._model.release()
         return self._source(point)
 
     def _reset(self, jacobian: Matrix, point: Point) -> Iterate:
         self._scales = self._recipe.scaling(jacobian, point, self._scales)
         self._model.reset(self._scales.matrix(jacobian))
-        self._has_matrix = True
+        self._approximation = ScaledApproximation(self._model, self._scales)
         return Iterate(self._run, self._scales, point)
 
     def _is_progressing(self, trial: Trial) -> bool:
@@ -161,9 +153,10 @@ class Loop:
         The gains are summed step by step, since norms from before and after a rescaling do not compare.
         """
         before, after = trial.origin.norm, trial.end.norm
-        self._gains.append(log(before) - log(after) if before and after else 0.0)
+        gain = log(before) - log(after) if before and after else 0.0
+        self._gains.append(gain)
         self._idle_steps += 1
-        self._idle_gain += self._gains[-1]
+        self._idle_gain += gain
         if self._idle_gain > MIN_PROGRESS:
             self._idle_steps, self._idle_gain = 0, 0.0
         return self._idle_steps != self._recipe.patience
@@ -207,9 +200,8 @@ class Loop:
 
     def _matrix(self, iterate: Iterate) -> np.ndarray:
         """Returns B in the problem's own units."""
-        inverse = Scales(*(None if factors is None else 1 / factors for factors in self._scales))
         try:
-            return inverse.matrix(self._model.as_matrix(iterate.f))
+            return self._scales.inverse().matrix(self._model.as_matrix(iterate.f))
         except SingularMatrix:
             # A singular H is the inverse of no B.
             return np.outer(iterate.f, iterate.point.x) * np.nan

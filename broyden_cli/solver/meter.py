@@ -10,7 +10,7 @@ from broyden_cli.solver.results.result import Evaluations
 
 
 class _Nesting:
-    """Counts the `with` blocks that are open. The loop opens one at every step, and a generator is slow."""
+    """Counts the `with` blocks that are open. A generator would be ten times slower."""
 
     depth = 0
 
@@ -22,7 +22,7 @@ class _Nesting:
 
 
 class Meter:
-    """The counts change only through `count`.
+    """The counts change only through `count`, and its quicker forms `count_pass` and `count_step`.
 
     `work` estimates the time spent, in microseconds of a typical machine, from the counts alone. Searches are
     budgeted in work rather than by the clock, so that the same file always gives the same result.
@@ -55,6 +55,16 @@ class Meter:
             self._method_residuals += residuals
             self._method_jacobians += jacobians
             self._method_factorizations += factorizations
+
+    def count_pass(self, work: float) -> None:
+        self.residuals += 1
+        self.work += work
+        if not self._judging.depth:
+            self._method_residuals += 1
+
+    def count_step(self, work: float) -> None:
+        self.iterations += 1
+        self.work += work
 
     @property
     def evaluations(self) -> Evaluations:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Final, cast
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from broyden_cli.linalg.choice import Choice
 from broyden_cli.linalg.factorize import Algebra
 from broyden_cli.linalg.matrices import Matrix, entries, is_dense
-from broyden_cli.linalg.vectors import all_of, finite, has_finite_norm, norm
+from broyden_cli.linalg.vectors import all_of, norm
 from broyden_cli.model.equations import Arithmetics, Equations
 from broyden_cli.options import Options
 from broyden_cli.solver.deadline import Deadline
@@ -48,7 +48,6 @@ HANDLING_WORK = 0.05
 """To scale, check and copy one entry of a vector or a matrix."""
 
 
-@dataclass
 class _Landmarks:
     """The points of note that a run and its variants have come across."""
 
@@ -88,6 +87,8 @@ class Run:
         self.bounds: Final = (system.lower, system.upper) if system.bounded else None
         self.pass_work: Final = system.cost
         """The work of one evaluation of F."""
+        self.step_work: Final = STEP_OVERHEAD + HANDLING_WORK * system.n * system.arithmetic.slowdown
+        """The work of one step of the loop, besides its evaluations and factorizations."""
         self.samples: Final[Samples] = continues.samples if continues else Samples(system)
         self._landmarks: Final[_Landmarks] = continues._landmarks if continues else _Landmarks()
 
@@ -159,7 +160,7 @@ class Run:
 
     def count_pass(self, weight: float = 1.0) -> None:
         """Counts a pass over the equations that forms no matrix, and costs `weight` times a residual."""
-        self.meter.count(residuals=1, work=weight * self.pass_work)
+        self.meter.count_pass(weight * self.pass_work)
 
     def count_jacobian(self, matrix: Matrix) -> None:
         assembly = SPARSE_ENTRY_WORK * entries(matrix).size * self.system.arithmetic.slowdown
@@ -171,29 +172,32 @@ class Run:
         work = MATRIX_OVERHEAD + per_entry * entries(matrix).size * self.system.arithmetic.slowdown
         self.meter.count(factorizations=1, work=work)
 
-    def count_iteration(self) -> None:
-        vectors = HANDLING_WORK * self.system.n * self.system.arithmetic.slowdown
-        self.meter.count(iterations=1, work=STEP_OVERHEAD + vectors)
+    def sample(self, x: np.ndarray) -> np.ndarray:
+        """Returns F at a point that is not a candidate for the root."""
+        self.meter.deadline.check()
+        self.meter.count_pass(self.pass_work)
+        return self.system.residual(x)
 
     def evaluate(self, x: np.ndarray, probe: bool = False) -> Point:
         """Returns x with F(x). Where F is undefined, the norm is not finite.
 
         A `probe` may lie slightly beyond a bound, so it is never kept as the best point.
         """
-        landmarks = self._landmarks
-        if landmarks.best is not None:  # Even a run that is out of time has a point to report.
+        landmarks, best = self._landmarks, self._landmarks.best
+        if best is not None:  # Even a run that is out of time has a point to report.
             self.meter.deadline.check()
         if (reach := self.samples.reach) is not None and not probe and not all_of(abs(x) <= reach):
             return Point(x, np.full(self.system.m, math.nan), math.nan)
-        self.meter.count(residuals=1, work=self.pass_work)
+        self.meter.count_pass(self.pass_work)
         f = self.system.residual(x)
         # Saturating functions can give a finite F at an x that overflowed.
-        point = Point(x, f, norm(f) if has_finite_norm(x) else math.nan)
+        size = norm(f) if norm(x) < math.inf else math.nan
+        point = Point(x, f, size)
         if probe:
             return point
-        if not (defined := finite(point.norm)):
+        if not (defined := size < math.inf):
             landmarks.last_undefined = point
-        if landmarks.best is None or (defined and not point.norm >= landmarks.best.norm):
+        if best is None or (defined and not size >= best.norm):
             landmarks.best = point
         return point
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from broyden_cli.linalg.matrices import Matrix
-from broyden_cli.linalg.vectors import size_or
+from broyden_cli.linalg.vectors import max_norm, norm, size_or
 from broyden_cli.model.equations import Equations
 
 DIFFERENCE_STEP = 1e-7
@@ -16,6 +16,7 @@ DIFFERENCE_STEP = 1e-7
 MAX_PRECISION = 1e-6
 """A larger declared error counts as this in the samples. Callers often overstate it to get longer difference
 steps, and the verdict needs F to rise well clear of its error within 1% of x."""
+_UNKNOWN = np.array([np.inf])
 
 
 class Noise(NamedTuple):
@@ -34,10 +35,12 @@ class Samples:
 
     def __init__(self, system: Equations) -> None:
         self._system = system
+        self._typical: np.ndarray | None = None
         self.slopes: Matrix | None = None
         """|J|, for the latest fresh Jacobian. |J| |x| stands in for the size of each equation's terms."""
-        self.scale = np.array(np.inf)
+        self.scale = _UNKNOWN
         """The size of each unknown in that Jacobian: |x|, or more if it took a longer step to change F."""
+        self._norm_of_terms, self._largest_scale = math.inf, 1.0
         self.pattern: np.ndarray | None = None
         """The entries that have been nonzero in any of the dense difference Jacobians."""
         self.jacobian_calls = 1
@@ -52,10 +55,12 @@ class Samples:
         self.trusts_probes = True
         """Whether two probes may confirm a root, or every candidate needs the full examination."""
 
-    @cached_property
+    @property
     def typical(self) -> np.ndarray:
         """The typical size of each unknown: that of its start, or at most 1 if it starts at zero."""
-        return size_or(self._system.start, 1)
+        if self._typical is None:
+            self._typical = size_or(self._system.start, 1.0)
+        return self._typical
 
     @property
     def relative_step(self) -> float:
@@ -64,6 +69,12 @@ class Samples:
 
     def record_jacobian(self, slopes: Matrix, scale: np.ndarray) -> None:
         self.slopes, self.scale = slopes, scale
+        self._norm_of_terms, self._largest_scale = norm(slopes.dot(scale)), max_norm(scale)
+
+    def norm_of_terms(self, length: float) -> float:
+        """A generous estimate of ‖|J| |x|‖ for any x of this length. It is infinite before any Jacobian."""
+        growth = length / self._largest_scale
+        return self._norm_of_terms * growth if growth > 1 else self._norm_of_terms
 
     def record_cost(self, calls: int, nonzero: np.ndarray | None = None) -> None:
         """After a complete difference Jacobian. If its zeros are given, the next one may exploit them."""
@@ -82,7 +93,7 @@ class Samples:
         self.reach = reach
 
     def limit_typical(self, max_size: np.ndarray) -> None:
-        self.typical = np.minimum(self.typical, max_size)
+        self._typical = np.minimum(self.typical, max_size)
 
     def trust_probes(self, trusted: bool) -> None:
         """Withdrawn after a failure, since a long search would find the rare false root that passes them."""

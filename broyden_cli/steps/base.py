@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from broyden_cli.linalg.matrices import AnyMatrix, SingularMatrix, scaled
-from broyden_cli.linalg.vectors import all_of, finite, has_finite_norm, norm
+from broyden_cli.linalg.vectors import any_of, finite, norm
 from broyden_cli.updates.base import Secant
 
 BACKTRACKING = (0.5,) * 4 + (0.25,) * 4 + (0.1,) * 10 + (1e-4,) * 8 + (1e-30,) * 9
@@ -26,7 +28,7 @@ class Point(NamedTuple):
 
     @property
     def defined(self) -> bool:
-        return bool(finite(self.norm))
+        return bool(self.norm < math.inf)
 
 
 class Scales(NamedTuple):
@@ -43,6 +45,11 @@ class Scales(NamedTuple):
 
     def from_step(self, step: np.ndarray) -> np.ndarray:
         return step if self.columns is None else step / self.columns
+
+    def inverse(self) -> Scales:
+        """The scales that turn a scaled matrix back into the system's own units."""
+        rows, columns = self
+        return Scales(None if rows is None else 1 / rows, None if columns is None else 1 / columns)
 
     def matrix(self, jacobian: AnyMatrix) -> AnyMatrix:
         if self.rows is None and self.columns is None:
@@ -73,30 +80,35 @@ class NoStep(Exception):
 class Iterate:
     """A point with its scales. `f`, `norm` and every step given or returned are in scaled units."""
 
+    __slots__ = ("f", "norm", "objective", "point", "scales")
+
     def __init__(self, objective: Objective, scales: Scales, point: Point) -> None:
         self.objective, self.scales, self.point = objective, scales, point
-        self.f = scales.residual(point.f)
-        self.norm = point.norm if scales.rows is None else norm(self.f)
+        if scales.rows is None:
+            self.f, self.norm = point.f, point.norm
+        else:
+            self.f = point.f * scales.rows
+            self.norm = norm(self.f)
 
     def attempt(self, p: np.ndarray, length: float | None = None) -> Trial | None:
         """Evaluate at the step p, projected onto the bounds. None if F is undefined there.
 
         Raises `NoStep` if the step does not change x. `length` says that p is this multiple of −HF.
         """
-        here, bounds = self.point.x, self.objective.bounds
-        x = here + self.scales.to_step(p)
-        clipped = None
-        if bounds and (beyond := (x < bounds[0]) | (x > bounds[1])).any():
+        here, objective, scales = self.point.x, self.objective, self.scales
+        x, clipped = here + scales.to_step(p), None
+        if (bounds := objective.bounds) and any_of(beyond := (x < bounds[0]) | (x > bounds[1])):
             x, clipped, length = np.minimum(np.maximum(x, bounds[0]), bounds[1]), beyond, None
-        if all_of(x == here):
+        step = x - here
+        if not norm(step):
             raise NoStep
-        point = self.objective.evaluate(x)
+        point = objective.evaluate(x)
         if clipped is not None and not point.defined:
-            point = self.objective.evaluate(np.where(clipped, here + (x - here) * TOWARDS_BOUND, x))
-        iterate = Iterate(self.objective, self.scales, point)
-        if not finite(iterate.norm) or (clipped is not None and np.array_equal(point.x, here)):
-            return None
-        return Trial(self, iterate, self.scales.from_step(point.x - here), length, length != 1)
+            point = objective.evaluate(np.where(clipped, here + step * TOWARDS_BOUND, x))
+            if not norm(step := point.x - here):
+                return None
+        end = Iterate(objective, scales, point)
+        return Trial(self, end, scales.from_step(step), length, length != 1) if end.norm < math.inf else None
 
     def reach(self, p: np.ndarray, length: float = 1) -> Trial:
         """The step `length * p`, shortened until F is defined at its end."""
@@ -116,10 +128,18 @@ class Iterate:
             return None
         (lower, upper), x = self.objective.bounds, self.point.x
         stuck = ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0))
-        return stuck if stuck.any() else None
+        return stuck if any_of(stuck) else None
+
+    def transposed_product(self, weights: np.ndarray) -> np.ndarray:
+        """Jᵀ·weights at this point. Raises `SingularMatrix` if that is not finite."""
+        product = self.objective.transposed_product(self.point.x, self.scales.residual(weights))
+        if not finite(product).all():
+            raise SingularMatrix
+        return self.scales.to_step(product)
 
 
-class Trial(NamedTuple):
+@dataclass(slots=True)
+class Trial:
     """The step s from `origin` to `end`."""
 
     origin: Iterate
@@ -130,21 +150,13 @@ class Trial(NamedTuple):
     shortened: bool
 
     def secant(self) -> Secant:
-        iterate = self.end
-
-        def transposed(sigma: np.ndarray) -> np.ndarray:
-            product = iterate.objective.transposed_product(iterate.point.x, iterate.scales.residual(sigma))
-            if not finite(product).all():
-                raise SingularMatrix
-            return iterate.scales.to_step(product)
-
-        return Secant(self.s, self.origin.f, iterate.f, self.length, transposed)
+        return Secant(self.s, self.origin.f, self.end.f, self.length, self.end.transposed_product)
 
 
 def newton_direction(solve: Callable[[np.ndarray], np.ndarray], iterate: Iterate) -> np.ndarray:
     """−HF. A direction that overflows means that B is numerically singular."""
     p = -solve(iterate.f)
-    if not has_finite_norm(p):
+    if not norm(p) < math.inf:
         raise SingularMatrix
     return p
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from broyden_cli.linalg.matrices import SingularMatrix, scaled
-from broyden_cli.linalg.vectors import eps_of, finite, norm
-from broyden_cli.steps.base import Iterate, NoStep, Trial, newton_direction
+from broyden_cli.linalg.vectors import eps_of, norm
+from broyden_cli.steps.base import Iterate, NoStep, Trial
 from broyden_cli.updates.base import DirectApproximation
 from broyden_cli.updates.newton import Frozen
 
@@ -40,8 +41,8 @@ MAX_STEPS_WITHOUT_PROGRESS = 30
 UNCHANGED = 1e-4
 """Repeated poor steps that change ‖F‖² by less than this fraction have met a minimum of it, or noise."""
 
-Path = Callable[[float], tuple[np.ndarray, bool]]
-"""From a radius to the best step within it, and whether that is the unconstrained one."""
+Path = Callable[[float], tuple[np.ndarray, float, bool]]
+"""From a radius to the best step within it, its length, and whether it is the unconstrained step."""
 
 
 class _TrustRegion(ABC):
@@ -76,9 +77,8 @@ class _TrustRegion(ABC):
             if not self._radius > 0:
                 # It has underflowed, as when x closes in on a zero where F is undefined.
                 break
-            p, interior = path(self._radius)
-            size = norm(p)
-            if not finite(size):
+            p, size, interior = path(self._radius)
+            if not size < math.inf:
                 raise SingularMatrix
             try:
                 trial = iterate.attempt(p, 1 if interior else None)
@@ -108,7 +108,8 @@ class _TrustRegion(ABC):
             if abs(predicted) < 4 * eps_of(iterate.f):
                 raise NoStep
             if not fresh and model.learns:
-                model.update(trial.secant()._replace(length=None))
+                trial.length = None  # The next step starts from the same point, and so does not follow it.
+                model.update(trial.secant())
                 path = self._path(iterate, model)
         raise NoStep(self._undefined)
 
@@ -127,31 +128,41 @@ class Dogleg(_TrustRegion):
 
     def _path(self, iterate: Iterate, model: DirectApproximation) -> Path:
         try:
-            newton = newton_direction(model.solve, iterate)
+            newton = -model.solve(iterate.f)
         except SingularMatrix:
-            newton = None
+            newton = np.full(len(iterate.point.x), math.nan)
+        length = norm(newton)
 
-        def step(radius: float) -> tuple[np.ndarray, bool]:
-            if newton is not None and norm(newton) <= radius:
-                return newton, True
-            gradient = model.apply_transposed(iterate.f / iterate.norm)
-            if (blocked := iterate.blocked(gradient)) is not None:
-                gradient = np.where(blocked, gradient * 0, gradient)
-            slope = norm(gradient)
-            downhill = -gradient / (slope or 1)
-            curvature = norm(model.apply(downhill))
-            if not curvature:
-                raise SingularMatrix
-            distance = iterate.norm / curvature * (slope / curvature)
-            if newton is None or distance >= radius:
-                return downhill * min(distance, radius), False
-            cauchy_point = downhill * distance
-            onward = (newton - cauchy_point) / norm(newton - cauchy_point)
-            along = (cauchy_point @ onward) / radius
-            to_boundary = (along**2 + 1 - (distance / radius) ** 2) ** 0.5 - along
-            return cauchy_point + onward * (radius * to_boundary), False
+        def step(radius: float) -> tuple[np.ndarray, float, bool]:
+            if length <= radius and length < math.inf:
+                return newton, length, True
+            p = _dogleg(iterate, model, newton if length < math.inf else None, radius)
+            return p, norm(p), False
 
         return step
+
+
+def _dogleg(
+    iterate: Iterate, model: DirectApproximation, newton: np.ndarray | None, radius: float
+) -> np.ndarray:
+    """Where the path to a Newton step leaves the ball. Without that step, it ends at the Cauchy point."""
+    gradient = model.apply_transposed(iterate.f / iterate.norm)
+    if (blocked := iterate.blocked(gradient)) is not None:
+        gradient = np.where(blocked, gradient * 0, gradient)
+    slope = norm(gradient)
+    downhill = gradient / -(slope or 1)
+    curvature = norm(model.apply(downhill))
+    if not curvature:
+        raise SingularMatrix
+    distance = iterate.norm / curvature * (slope / curvature)
+    if newton is None or distance >= radius:
+        return downhill * min(distance, radius)
+    cauchy_point = downhill * distance
+    onward = newton - cauchy_point
+    onward = onward / norm(onward)
+    along = cauchy_point.dot(onward) / radius
+    to_boundary = (along**2 + 1 - (distance / radius) ** 2) ** 0.5 - along
+    return cauchy_point + onward * (radius * to_boundary)
 
 
 class LevenbergMarquardt(_TrustRegion):
@@ -165,7 +176,7 @@ class LevenbergMarquardt(_TrustRegion):
         problem, target = model.algebra.damped(matrix), -iterate.f / iterate.norm
         damping = 0.0
 
-        def step(radius: float) -> tuple[np.ndarray, bool]:
+        def step(radius: float) -> tuple[np.ndarray, float, bool]:
             nonlocal damping
             # Newton's method on 1/‖p(λ)‖, which is nearly linear, approaches the right λ from below.
             for _ in range(MAX_DAMPING_ITERATIONS):
@@ -176,13 +187,14 @@ class LevenbergMarquardt(_TrustRegion):
                 damping += (size * iterate.norm / radius - 1) * size / curvature * size
             if not size:
                 raise SingularMatrix
-            return p * min(iterate.norm, RADIUS_TOLERANCE * radius / size), not damping
+            p = p * min(iterate.norm, RADIUS_TOLERANCE * radius / size)
+            return p, norm(p), not damping
 
         return step
 
 
 class SparingDogleg(Dogleg):
-    """For an expensive F whose values are cached. It gives up when the steps stop making progress."""
+    """For an expensive F. It gives up when the steps stop making progress."""
 
     _lowest, _steps_without_progress = np.inf, 0
 
@@ -192,21 +204,7 @@ class SparingDogleg(Dogleg):
             self._lowest, self._steps_without_progress = iterate.point.norm, 0
         if self._steps_without_progress > MAX_STEPS_WITHOUT_PROGRESS + len(iterate.f):
             raise NoStep
-        return (not fresh and self._full_step(iterate, model)) or super().advance(iterate, model, fresh)
-
-    def _full_step(self, iterate: Iterate, model: DirectApproximation) -> Trial | None:
-        """A shortcut for the usual case, in half the time. If it fails, `advance` finds its value cached."""
-        if self._poor_steps or self._radius is None or not model.solves_exactly:
-            return None
-        p = -model.solve(iterate.f)
-        size = norm(p)
-        trial = iterate.attempt(p, 1) if size <= self._radius else None
-        if not trial or trial.shortened:
-            return None
-        if (gain := 1 - min(trial.end.norm / iterate.norm, 1) ** 2) <= GOOD_RATIO:
-            return None
-        super()._resize(gain, gain, size, interior=True, fresh=False)
-        return trial
+        return super().advance(iterate, model, fresh)
 
     def _resize(self, gain_ratio: float, actual: float, size: float, interior: bool, fresh: bool) -> None:
         super()._resize(gain_ratio, actual, size, interior, fresh)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from broyden_cli.linalg.matrices import Matrix, SingularMatrix, identity_like
 from broyden_cli.linalg.vectors import eps_of, norm
 
 
-class Secant(NamedTuple):
+@dataclass(slots=True)
+class Secant:
     """One step, and the values of F at its ends."""
 
     s: np.ndarray

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from scipy.linalg.blas import dger
+from scipy.linalg.blas import ddot, dgemv, dger
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from broyden_cli.linalg.matrices import Matrix, to_dense
@@ -32,9 +34,16 @@ class GoodSmall(Frozen):
     def solve(self, f: np.ndarray) -> np.ndarray:
         return dgetrs(self._lu, self._pivots, f)[0] if self.solves_exactly else super().solve(f)
 
+    def apply(self, v: np.ndarray) -> np.ndarray:
+        return self.matrix.dot(v)
+
+    def apply_transposed(self, w: np.ndarray) -> np.ndarray:
+        return self.matrix.T.dot(w)
+
     def update(self, secant: Secant) -> None:
         s = secant.s
-        self.matrix = dger(1 / s.dot(s), secant.y - self.matrix.dot(s), s, a=self.matrix)
+        r = dgemv(-1.0, self.matrix, s, 1.0, secant.after - secant.before)
+        self.matrix = dger(1 / (ddot(s, s) or math.nan), r, s, a=self.matrix)
         self._lu, self._pivots, singular = dgetrf(self.matrix)
         self.solves_exactly, self._factors = self.solves_exactly and not singular, None
 

@@ -6,6 +6,7 @@ import scipy.sparse
 
 from broyden_cli.linalg.factorize import Algebra
 from broyden_cli.linalg.matrices import SingularMatrix
+from broyden_cli.linalg.vectors import norm
 from broyden_cli.steps.base import Iterate, NoStep, Point, Scales
 from broyden_cli.steps.line_search import FullStep, LineSearch
 from broyden_cli.steps.trust_region import Dogleg, LevenbergMarquardt
@@ -29,7 +30,7 @@ class Objective:
     def evaluate(self, x):
         self.visited.append(x)
         f = self.function(x)
-        return Point(x, f, float(np.linalg.norm(f)))
+        return Point(x, f, norm(f))
 
 
 def advance(rule, objective, x, matrix, fresh=True, scales=None):

@@ -1,5 +1,6 @@
 """Each update against its formula, written out with plain matrices."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -89,7 +90,7 @@ def test_an_update_is_its_formula(update, formula, stored):
 @pytest.mark.parametrize(("update", "formula"), FORMULAS.values(), ids=FORMULAS)
 def test_the_length_of_the_step_does_not_matter(update, formula, size):
     model, s = started(update), STEPS[0]
-    model.update(secant(s * size)._replace(before=ZERO, after=TRUE @ s * size))
+    model.update(replace(secant(s * size), before=ZERO, after=TRUE @ s * size))
     np.testing.assert_allclose(model.as_matrix(ZERO), formula(FIRST, s, TRUE @ s), atol=1e-10)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from broyden_cli.linalg.choice import Layout
 from broyden_cli.linalg.matrices import Matrix, finite_part, is_dense, magnitudes
-from broyden_cli.linalg.vectors import all_of, largest_of
+from broyden_cli.linalg.vectors import all_of, has_zero
 from broyden_cli.model.black_box import BlackBox, OutOfCalls
 from broyden_cli.model.views.multiplicative import Multiplicative
 from broyden_cli.solver.auto.driver import CLEARLY_LOWER, Driver, Row, Stage, Start, attempt_of
@@ -70,8 +70,11 @@ RESTART_REACH = 1e4
 """The same for restarts and the steps from them."""
 NEAR = 100
 """After a failure, a later stage's point is returned only if it is within this multiple of the same size."""
-RESTART_PATIENCE = 8
-"""Later stages and restarts are given up after this many steps without progress, to leave calls for more."""
+RESTART_PATIENCE = 4
+"""Later stages and restarts are given up after this many steps without progress, to leave calls for more.
+Near a minimum of ‖F‖ almost every step takes a fresh Jacobian, and hybr gives up after five of those."""
+VALLEY_PATIENCE = 8
+"""The same for a run in logarithms, which has to reach the floor of a valley before ‖F‖ falls."""
 MAX_UNDEFINED_STARTS = 200
 """The search ends when the function is undefined at this many starts in a row."""
 MAX_SIGN_PATTERNS = 3
@@ -96,10 +99,10 @@ NOISE_MARGIN = 10
 
 def _relative(run: Run, jacobian: Matrix, point: Point, before: Scales) -> Scales:
     """`scaling.relative` without the quotients that are only noise, which would suggest absurd units."""
-    if before.columns is None and not all_of(point.x != 0) and is_dense(jacobian):
+    if before.columns is None and has_zero(point.x) and is_dense(jacobian):
         effects = abs(jacobian) * run.samples.typical
-        noise = effects.max(axis=1, keepdims=True) * run.samples.relative_step
-        jacobian = jacobian * (effects > noise * NOISE_MARGIN)
+        noise = np.maximum.reduce(effects, 1, keepdims=True) * (run.samples.relative_step * NOISE_MARGIN)
+        jacobian = jacobian * (effects > noise)
     return scaling.relative(jacobian, point, before)
 
 
@@ -162,10 +165,10 @@ ANDERSON = Stage("Anderson", _anderson)
 def _in_logarithms(search: SampledSearch, start: Point) -> Iterator[Start]:
     """A curved valley between a prefactor and an exponent is nearly straight in their logarithms."""
     system, reach = search.run.system, search.reach(start, RESTART_REACH)
-    x, remarks = start.x, NO_REMARKS
+    x, remarks, stage = start.x, NO_REMARKS, _impatient(BROYDEN, SHORT_BUDGET, VALLEY_PATIENCE)
     for _ in range(MAX_SIGN_PATTERNS):
         form = Multiplicative(system, x, reach)
-        outcome = search.follow_on(form, _impatient(BROYDEN, SHORT_BUDGET), form.start, SHORT_BUDGET)
+        outcome = search.follow_on(form, stage, form.start, SHORT_BUDGET)
         end = form.embed(outcome.point.x)
         if outcome.verdict or outcome.point.norm < start.norm * NEARLY_SOLVED:
             yield Start(search.run.evaluate(end), remarks)
@@ -181,10 +184,16 @@ def _in_logarithms(search: SampledSearch, start: Point) -> Iterator[Start]:
         remarks = {Remark.FROM_RESTART: None}
 
 
-def _impatient(stage: Stage, budget: float) -> Stage:
+def _is_widely_spread(x: np.ndarray) -> bool:
+    """Whether x has no zero, and some entry is far smaller than the largest."""
+    sizes = abs(x).tolist()
+    return 0 < min(sizes) * WIDE_SPREAD < max(sizes)
+
+
+def _impatient(stage: Stage, budget: float, patience: int = RESTART_PATIENCE) -> Stage:
     def recipe(run: Run) -> Recipe:
         usual = stage.recipe(run)
-        return usual._replace(patience=usual.patience and RESTART_PATIENCE)
+        return usual._replace(patience=usual.patience and patience)
 
     return stage._replace(recipe=recipe, budget=budget)
 
@@ -193,9 +202,8 @@ IN_LOGARITHMS = Stage(LOGARITHMS.name, _broyden, SHORT_BUDGET, view=_in_logarith
 
 LATER_FOR_ROOTS = (
     _impatient(SCALED, STAGE_BUDGET),
-    HYBRID._replace(budget=STAGE_BUDGET),
+    _impatient(HYBRID, STAGE_BUDGET),
     UNDAMPED._replace(budget=SHORT_BUDGET),
-    DAMPED._replace(budget=STAGE_BUDGET),
     _impatient(FIT, SHORT_BUDGET),
 )
 LATER_FOR_FITS = (PLAIN._replace(budget=RESTART_BUDGET), SCALED._replace(budget=RESTART_BUDGET))
@@ -249,8 +257,7 @@ class SampledSearch(Driver):
     def _table(self) -> Iterator[Row]:
         run, first, fitting = self.run, self._first, self._system.m > self._system.n
         whole_first = first._replace(budget=1 if self._matrix_free else FIRST_BUDGET)
-        size = abs(self.origin.x)
-        if first is BROYDEN and 0 < size[size.argmin()] * WIDE_SPREAD < largest_of(size):
+        if first is BROYDEN and _is_widely_spread(self.origin.x):
             yield first._replace(budget=SHORT_BUDGET / 2)
             reached = self.history.best
             yield IN_LOGARITHMS
@@ -271,6 +278,8 @@ class SampledSearch(Driver):
         else:
             if first is not BROYDEN:
                 yield BROYDEN._replace(budget=STAGE_BUDGET)
+            # The stall may be in a curved valley, where ‖F‖ allows tiny steps and the correction long ones.
+            yield DAMPED._replace(budget=STAGE_BUDGET).started_at(stall)
             yield from (stage for stage in LATER_FOR_ROOTS if stage.name != first.name)
         run.samples.limit_reach(self.reach(self.origin, RESTART_REACH))
         self._is_restarting, stages = True, RESTARTS_FOR_FITS if fitting else RESTARTS_FOR_ROOTS

@@ -7,6 +7,7 @@ arithmetic, and by `sampled.Differences` for a function whose scale and noise ha
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -35,18 +36,17 @@ class ColumnGroups:
 
     def __init__(self, system: Equations, pattern: Matrix) -> None:
         self._system, m, n = system, system.m, system.n
-        self._is_full = is_dense(pattern) and all_of(pattern.ravel())
-        if self._is_full:
-            self.rows, self.columns = np.arange(m)[:, None], np.arange(n)
-            self._colours, self.count = self.columns, n
-        else:
+        self._is_full = is_dense(pattern) and all_of(pattern)
+        self.rows: Any = (..., None)
+        self.columns: Any = ...
+        self.count, self.shape = n, (m, n)
+        if not self._is_full:
             self.rows, self.columns = pattern.nonzero()
             self._colours = colour_columns(self.rows, self.columns, m, n)
-            self.count = int(self._colours.max()) + 1
+            self.count, self.shape = int(self._colours.max()) + 1, self.rows.shape
             colours = self._colours[self.columns]
             ends = np.bincount(colours, minlength=self.count).cumsum()
             self._entries_of_colour = np.split(np.argsort(colours, kind="stable"), ends[:-1])
-        self.shape = (m, n) if self._is_full else self.rows.shape
 
     def changes(
         self,
@@ -57,28 +57,31 @@ class ColumnGroups:
     ) -> np.ndarray:
         """For each entry, the change in its residual when the unknowns of its colour go to `moved`.
 
-        Colours without a `wanted` column are skipped, and their entries are zero.
+        Colours without a column in which `wanted` is nonzero are skipped, and their entries are zero.
         """
-        changes = np.zeros(self.shape, point.f.dtype, order="F")
-        for colour in sorted(set(self._colours[wanted].tolist())):
+        changes, (columns,) = np.zeros(self.shape, point.f.dtype, "F"), wanted.nonzero()
+        if self._is_full:
+            for column in columns.tolist():
+                x = point.x.astype(moved.dtype)
+                x[column] = moved[column]
+                changes[:, column] = residual(x) - point.f
+            return changes
+        for colour in sorted(set(self._colours[columns].tolist())):
             change = residual(np.where(self._colours == colour, moved, point.x)) - point.f
-            if self._is_full:
-                changes[:, colour] = change
-            else:
-                entries = self._entries_of_colour[colour]
-                changes[entries] = change[self.rows[entries]]
+            entries = self._entries_of_colour[colour]
+            changes[entries] = change[self.rows[entries]]
         return changes
 
     def columns_with(self, entries: np.ndarray) -> np.ndarray:
         """True for each column in which any of these entries is true."""
         if self._is_full:
-            return np.logical_or.reduce(entries, axis=0)
+            return np.logical_or.reduce(entries)
         return np.bincount(self.columns[entries], minlength=self._system.n) > 0
 
     def matrix(self, values: np.ndarray) -> Matrix:
-        system = self._system
         if self._is_full:
             return values
+        system = self._system
         return from_entries(
             values, self.rows, self.columns, (system.m, system.n), system.layout == Layout.DENSE
         )

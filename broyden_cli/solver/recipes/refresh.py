@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 Refresh = Callable[[Sequence[float], float], bool]
 """Given each step's gain, its fall in ln‖F‖, since the last fresh Jacobian, and the gain still needed."""
@@ -19,6 +20,11 @@ def every(steps: int) -> Refresh:
     return lambda gains, needed: len(gains) >= steps
 
 
+@lru_cache(maxsize=16)
+def _window(price: float) -> int:
+    return int(min(max(price / 3, 2 if price > 2 else 1), MAX_WINDOW))
+
+
 def when_it_pays(cost: Callable[[], float]) -> Refresh:
     """Refresh when a new cycle, with its Jacobian costing `cost()` steps, promises more gain for the work.
 
@@ -28,11 +34,11 @@ def when_it_pays(cost: Callable[[], float]) -> Refresh:
 
     def due(gains: Sequence[float], needed: float) -> bool:
         price = cost()
-        window = int(min(max(price / 3, 2 if price > 2 else 1), MAX_WINDOW))
+        window = _window(price)
         if len(gains) <= window:
             return False
-        recent, average = sum(gains[-window:]) / window, sum(gains) / (len(gains) + price)
-        has_slowed, is_far_from_the_end = recent <= max(average, 0), recent * (price + 2) < needed
-        return has_slowed and is_far_from_the_end
+        recent = sum(gains[-window:]) / window
+        has_slowed = recent <= 0 or recent <= sum(gains) / (len(gains) + price)
+        return has_slowed and recent * (price + 2) < needed
 
     return due

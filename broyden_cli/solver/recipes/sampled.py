@@ -6,7 +6,6 @@ Each source also records |J| in `run.samples`, by which the verdict measures the
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from broyden_cli.linalg.matrices import (
     is_finite,
     magnitudes,
 )
-from broyden_cli.linalg.vectors import TINY, all_of, scatter, size_or
+from broyden_cli.linalg.vectors import TINY, all_between, all_of, any_of, has_zero, scatter, size_or
 from broyden_cli.solver.recipes.differences import ABOVE_ROUNDING, ColumnGroups
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.base import Point
@@ -45,13 +44,6 @@ MIN_TO_COLOUR = 6
 PATTERN_TOLERANCE = 1e-3
 """The relative error allowed when a Jacobian on a guessed pattern predicts a change in F. It lies between
 the error of the differences and the effect of a missing entry that matters."""
-
-
-def sample(run: Run, x: np.ndarray) -> np.ndarray:
-    """F at a point that is not a candidate for the root."""
-    run.check_clock()
-    run.count_pass()
-    return run.system.residual(x)
 
 
 def supplied(run: Run) -> Callable[[Point], Matrix]:
@@ -79,7 +71,7 @@ def _differences_on_observed_pattern(run: Run) -> Callable[[Point], Matrix]:
             matrix = coloured(point)
             steps = samples.scale * samples.relative_step
             moved = run.system.within_bounds(point.x + steps * (scatter(n, 3) + 0.5))
-            error = abs(sample(run, moved) - point.f - matrix @ (moved - point.x))
+            error = abs(run.sample(moved) - point.f - matrix @ (moved - point.x))
             slopes = magnitudes(matrix)
             if (error <= slopes @ steps * PATTERN_TOLERANCE + _min_change(run, point, slopes)).all():
                 return matrix
@@ -93,9 +85,14 @@ def _differences_on_observed_pattern(run: Run) -> Callable[[Point], Matrix]:
     return source
 
 
+def _terms(point: Point, slopes: Matrix) -> np.ndarray:
+    """|F| + |J| |x|, which stands in for the size of each equation's terms."""
+    return abs(point.f) + slopes.dot(abs(point.x))
+
+
 def _min_change(run: Run, point: Point, slopes: Matrix) -> np.ndarray:
     """The smallest change in each residual that stands out from its rounding error and its noise."""
-    rounding = (abs(point.f) + slopes.dot(abs(point.x))) * (run.eps * ABOVE_ROUNDING) + TINY
+    rounding = _terms(point, slopes) * (run.eps * ABOVE_ROUNDING) + TINY
     return rounding + run.samples.noise.deviation * ABOVE_NOISE if run.samples.noise else rounding
 
 
@@ -109,7 +106,7 @@ def products(run: Run) -> Callable[[Point], Product]:
         def product(v: np.ndarray) -> np.ndarray:
             for signed_step in (step, -step):
                 length = signed_step / (abs(v / size).max() or 1)
-                change = sample(run, x + v * length) - point.f
+                change = run.sample(x + v * length) - point.f
                 if np.isfinite(change).all():
                     return change / length
             raise SingularMatrix
@@ -134,19 +131,23 @@ class Differences:
         self.calls = self._groups.count
 
     def __call__(self, point: Point) -> Matrix:
-        samples = self._run.samples
+        run, samples, groups = self._run, self._run.samples, self._groups
         relative_step = samples.relative_step
-        values, steps = self._defined_quotients(point, size_or(point.x, samples.typical) * relative_step)
-        if samples.slopes is None and not all_of(point.x != 0):
+        usual_steps = size_or(point.x, samples.typical) * relative_step
+        values, steps = self._defined_quotients(point, usual_steps)
+        if samples.slopes is None and has_zero(point.x):
             values, steps = self._with_shorter_steps(point, values, steps)
-            samples.limit_typical(np.where(point.x == 0, steps / relative_step, np.inf))
-        matrix = self._groups.matrix(values)
+            if steps is not usual_steps:
+                samples.limit_typical(np.where(point.x == 0, steps / relative_step, np.inf))
+        matrix = groups.matrix(values)
         slopes = magnitudes(matrix)
-        min_change, typical_steps = _min_change(self._run, point, slopes), samples.typical * relative_step
-        visible = column_maxima(slopes, 1 / min_change) * steps > 1
-        if not all_of(visible & (steps > typical_steps * SHRUNK)):
+        min_change = _min_change(run, point, slopes)
+        # Where the changes in a column average more than `min_change`, at least one of them is visible.
+        visible = all_between(slopes.T.dot(np.reciprocal(min_change)) * steps, len(min_change))
+        if not (visible and all_between(steps / samples.typical, relative_step * SHRUNK)):
+            typical_steps = samples.typical * relative_step
             values, steps = self._with_longer_steps(point, values, steps, min_change, typical_steps)
-            matrix = self._groups.matrix(values)
+            matrix = groups.matrix(values)
             slopes = magnitudes(matrix)
         samples.record_jacobian(slopes, steps / relative_step)
         return matrix
@@ -155,20 +156,19 @@ class Differences:
         self, point: Point, values: np.ndarray, steps: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """A start of zero says nothing about an unknown's scale, so its step may have been far too long."""
-        groups = self._groups
+        groups, at_zero = self._groups, np.logical_not(point.x)
         for _ in range(MAX_RESCALINGS):
             slopes = magnitudes(groups.matrix(values))
-            terms = abs(point.f) + slopes @ abs(point.x)
-            relative_change = column_maxima(slopes, (point.f != 0) / (terms + TINY)) * steps
-            too_long = (relative_change > MAX_CHANGE) & (point.x == 0)
-            if not too_long.any():
+            weights = np.sign(abs(point.f)) / (_terms(point, slopes) + TINY)
+            too_long = (column_maxima(slopes, weights) * steps > MAX_CHANGE) & at_zero
+            if not any_of(too_long):
                 break
             shorter, taken = self._defined_quotients(point, steps * too_long * SHORTEN)
             # A quotient that stays as it was is right, and one that vanishes has been lost in rounding.
             too_long &= groups.columns_with(
                 (abs(shorter - values) > abs(values) * MAX_CHANGE) & (shorter != 0)
             )
-            if not too_long.any():
+            if not any_of(too_long):
                 break
             values = np.where(too_long[groups.columns], shorter, values)
             steps = np.where(too_long, taken, steps)
@@ -189,7 +189,7 @@ class Differences:
             visible = abs(values) * tried[groups.columns] > min_change[groups.rows]
             without_effect, shrunk = ~groups.columns_with(visible), tried <= typical_steps * SHRUNK
             too_short = (shrunk | without_effect) & (tried < max_steps)
-            if not too_short.any():
+            if not any_of(too_short):
                 break
             wanted = np.where(shrunk, typical_steps, np.minimum(tried * LENGTHEN, max_steps))
             longer, taken = self._defined_quotients(point, wanted * too_short)
@@ -201,10 +201,11 @@ class Differences:
     def _defined_quotients(self, point: Point, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The quotients and the lengths of their steps. An entry that is undefined on both sides is zero."""
         values = self._quotients(point, steps)
+        if all_of(np.isfinite(values)):
+            return values, steps
         for factor in RETRY_FACTORS:
-            if all_of(np.isfinite(values).ravel()):
-                return values, abs(steps)
-            undefined = ~np.isfinite(values)
+            if not any_of(undefined := ~np.isfinite(values)):
+                break
             retried = self._groups.columns_with(undefined)
             steps = np.where(retried, steps * factor, steps)
             values = np.where(undefined, self._quotients(point, steps * retried), values)
@@ -218,8 +219,5 @@ class Differences:
             ahead, behind = run.system.within_bounds(moved), run.system.within_bounds(x - steps)
             moved = np.where(abs(ahead - x) >= abs(behind - x) / 2, ahead, behind)
         taken = moved - x
-        unmoved = taken == 0
-        taken[unmoved] = np.inf
-        return (
-            self._groups.changes(partial(sample, run), point, moved, ~unmoved) / taken[self._groups.columns]
-        )
+        changes = self._groups.changes(run.sample, point, moved, taken)
+        return changes / (np.where(taken, taken, np.inf) if has_zero(taken) else taken)[self._groups.columns]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from broyden_cli.linalg.matrices import Matrix, column_maxima, magnitudes, reciprocal
-from broyden_cli.linalg.vectors import all_of, size_or
+from broyden_cli.linalg.vectors import all_between, has_zero, size_or
 from broyden_cli.steps.base import Point, Scales
 
 Scaling = Callable[[Matrix, Point, Scales], Scales]
@@ -36,14 +36,14 @@ def by_terms(jacobian: Matrix, point: Point, before: Scales) -> Scales:
     that would alter some equation by that much.
     """
     slopes = magnitudes(jacobian)
-    terms = abs(point.f) + slopes @ abs(point.x)
+    terms = abs(point.f) + slopes.dot(abs(point.x))
     for _ in range(MAX_SIZE_ROUNDS):
         # A row whose terms all vanish has no size yet. It takes one from unknowns that other rows measure.
-        known = terms > 0
-        if all_of(known):
+        if all_between(terms, 0):
             break
+        known = terms > 0
         effect = column_maxima(slopes, reciprocal(terms) * known)
-        terms = np.where(known, terms, slopes @ (reciprocal(effect) * (effect > 0)))
+        terms = np.where(known, terms, slopes.dot(reciprocal(effect) * (effect > 0)))
     rows = reciprocal(terms)
     return Scales(rows, reciprocal(column_maxima(slopes, rows)))
 
@@ -56,7 +56,8 @@ def relative(jacobian: Matrix, point: Point, before: Scales) -> Scales:
     columns = abs(point.x)
     if before.columns is not None:
         columns = np.maximum(columns, before.columns)
-    elif not all_of(columns != 0):
-        suggested = by_terms(jacobian, point, before).to_step(columns * 0 + 1)
+    elif has_zero(columns):
+        suggested = by_terms(jacobian, point, before).columns
+        assert suggested is not None
         columns = size_or(columns, suggested)
-    return Scales(reciprocal(magnitudes(jacobian) @ columns), columns)
+    return Scales(reciprocal(magnitudes(jacobian).dot(columns)), columns)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from broyden_cli.linalg.vectors import all_of, largest_of, log, ratio, scatter, size_or
+from broyden_cli.linalg.vectors import any_of, log, max_norm, ratio, scatter, size_or
 from broyden_cli.solver.results.reasons import NO_REMARKS, Objection, Remarks
 from broyden_cli.solver.results.result import Status
 from broyden_cli.solver.run import Run
@@ -62,7 +62,8 @@ class ScaledApproximation(NamedTuple):
 
     def correction(self, f: np.ndarray) -> np.ndarray:
         """H f, in the system's own units."""
-        return self.scales.to_step(self.model.solve(self.scales.residual(f)))
+        model, scales = self
+        return scales.to_step(model.solve(scales.residual(f)))
 
 
 def within_rounding(point: Point, sizes: np.ndarray, tolerance: float) -> bool:
@@ -106,12 +107,11 @@ def trusted_digits(x: np.ndarray, error: np.ndarray, max_size: np.ndarray, eps: 
     if that had six digits, and otherwise against the largest unknown.
     """
     size = abs(x)
-    maybe_zero = size <= error * MAYBE_ZERO
-    if not all_of(~maybe_zero):
-        reference = np.where(max_size > error * 1e6, max_size, max(size.max(), max_size.max()) or 1)
+    if any_of(maybe_zero := size <= error * MAYBE_ZERO):
+        reference = np.where(max_size > error * 1e6, max_size, max(max_norm(x), max_norm(max_size)) or 1.0)
         has_no_digit, negligible = size <= error * NO_DIGIT, size <= reference * eps**0.5
         size = np.where(maybe_zero & (has_no_digit | negligible), reference, size)
-    return digits_of(largest_of(ratio(error, size)), eps)
+    return digits_of(max_norm(ratio(error, size)), eps)
 
 
 def digits_of(relative_error: float, eps: float) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from broyden_cli.linalg.vectors import largest_of, norm, ratio
+from broyden_cli.linalg.vectors import all_of, any_of, max_norm, norm, ratio, size_or
 from broyden_cli.solver.verdict.evidence import VANISHED
 from broyden_cli.steps.base import Point
 
@@ -26,53 +26,58 @@ MAX_STEP_RATIO = 0.99
 """With a ratio closer to 1, the sum of the remaining steps is too uncertain."""
 RATIO_TOLERANCE = 0.05
 """The steps form a geometric series if their ratio r is constant to within this fraction of 1 − r."""
+RUNAWAY = 1e60
+"""Iterates this many times their start have diverged. Their fifth power still fits in a double."""
 SHORT_DIGITS = 4
 """A limit that agrees with a decimal of this many digits is tried as that decimal."""
 
 
 class Iterates:
-    """Keeps the last two points and three steps. `largest` is the largest entry of the latest |x|."""
+    """Keeps the last four iterates, and `max_size`, the largest that each unknown has been."""
 
     def __init__(self, start: Point, eps: float, max_size: np.ndarray | None = None) -> None:
-        self._points, self._steps = [start], list[np.ndarray]()
+        self._latest, self._norm_before, self._recent = start, start.norm, [start.x]
         self._eps, self._small = eps, eps**SMALL_STEP_POWER
-        self.max_size = abs(start.x)
-        self.largest = self._largest_at_start = largest_of(self.max_size)
-        if max_size is not None:
-            self.max_size = np.maximum(self.max_size, max_size)
+        self.max_size = abs(start.x) if max_size is None else np.maximum(abs(start.x), max_size)
+        self.length = norm(start.x)
+        """‖x‖ of the latest iterate."""
+        self._max_length = max(self.length, 1) * RUNAWAY
 
     def add(self, point: Point) -> None:
-        if point is not self._points[-1]:
-            self._steps = [*self._steps[-2:], point.x - self._points[-1].x]
-            self._points = [self._points[-1], point]
-            size = abs(point.x)
-            self.max_size, self.largest = np.maximum(self.max_size, size), largest_of(size)
+        if point is not self._latest:
+            self._norm_before, self._latest = self._latest.norm, point
+            self._recent = [*self._recent[-3:], point.x]
+            self.max_size, self.length = np.maximum(self.max_size, abs(point.x)), norm(point.x)
+
+    def _step(self, back: int = 0) -> np.ndarray:
+        """The last step, or the one so many before it. It is zero if there was none."""
+        recent = self._recent
+        return recent[-1 - back] - recent[-2 - back] if len(recent) > back + 1 else recent[-1] * 0
 
     @property
     def last_step(self) -> float:
         """Its length, or zero before the first."""
-        return norm(self._steps[-1]) if self._steps else 0.0
+        return norm(self._step())
 
     def is_settling(self) -> bool:
         """Whether the last step cut ‖F‖ sharply, was tiny as a whole, or was small in each unknown."""
-        if not self._steps:
+        if len(self._recent) == 1:
             return False
-        before, now = self._points
-        if now.norm < before.norm * self._small**2:
+        if self._latest.norm < self._norm_before * self._small**2:
             return True
-        step = abs(self._steps[-1])
-        longest = step.max()
-        if longest <= self.largest * self._small**TINY_STEP_POWER:
+        x, step = self._latest.x, self._step()
+        longest = max_norm(step)
+        if longest <= max_norm(x) * self._small**TINY_STEP_POWER:
             return True
-        if longest > self.max_size.max() * self._small:
+        if longest > max_norm(self.max_size) * self._small:
             return False
-        return bool(((step <= abs(now.x) * self._small) | (abs(now.x) <= self.max_size * VANISHED)).all())
+        return all_of((abs(step) <= abs(x) * self._small) | (abs(x) <= self.max_size * VANISHED))
 
-    def has_run_away(self, factor: float) -> bool:
-        return bool(self.largest > factor * max(self._largest_at_start, 1))
+    def has_run_away(self) -> bool:
+        return self.length > self._max_length
 
     def has_stopped_falling(self) -> bool:
-        return len(self._points) > 1 and self._points[1].norm > self._points[0].norm * STALLED
+        return len(self._recent) > 1 and self._latest.norm > self._norm_before * STALLED
 
     def is_creeping(self) -> bool:
         """Whether the iterates approach a limit that they will not reach soon: a multiple root, or zero.
@@ -80,23 +85,24 @@ class Iterates:
         At a k-fold root, the residual falls like the k-th power of the steps. A slow method at a simple root
         has k = 1, and is left to finish by itself.
         """
-        if len(self._steps) < 3:
+        if len(self._recent) < 4:
             return False
-        before, now = self._points
+        x, now, before = self._latest.x, self._latest.norm, self._norm_before
         # The power 1.5 lies between k = 1 and k = 2.
-        if (step_ratio := self._step_ratio()) is not None and now.norm < before.norm * step_ratio**1.5:
+        if (step_ratio := self._step_ratio()) is not None and now < before * step_ratio**1.5:
             return True
-        moving = ratio(self._steps[-2], abs(now.x)) > self._small
-        vanishing = self._vanishing(now.x)
-        return bool(vanishing.any() and not (moving & ~vanishing).any())
+        if not any_of(self._tiny(x)):
+            return False
+        moving, vanishing = ratio(self._step(back=1), abs(x)) > self._small, self._vanishing(x)
+        return any_of(vanishing) and not any_of(moving & ~vanishing)
 
     def limits(self, stuck: bool) -> Iterator[np.ndarray]:
         """Candidates for the root: the extrapolated limit rounded to short decimals, and then as it is.
 
         Unknowns that are shrinking to zero are set to zero. If the run is `stuck`, so are all tiny ones.
         """
-        latest = x = self._points[-1].x
-        step = self._steps[-1] if self._steps else x * 0
+        latest = x = self._latest.x
+        step = self._step()
         if (step_ratio := self._step_ratio()) is not None:
             x = x + step * (step_ratio / (1 - step_ratio))
         guesses = [np.where(self._vanishing(latest) | self._vanishing(x), x * 0, x)]
@@ -113,18 +119,20 @@ class Iterates:
 
     def _tiny(self, x: np.ndarray) -> np.ndarray:
         """Which unknowns are not zero, but far below their own largest size or lost beside the others."""
-        size = abs(x)
-        return (size > 0) & ((size <= self.max_size * VANISHED) | (size <= self.largest * self._eps * 100))
+        size, largest = abs(x), max_norm(self._latest.x)
+        return (size > 0) & ((size <= self.max_size * VANISHED) | (size <= largest * self._eps * 100))
 
     def _vanishing(self, x: np.ndarray) -> np.ndarray:
         """Which unknowns are tiny, and still changing in their first three digits."""
-        return self._tiny(x) & (abs(self._steps[-1]) > abs(x) / 1000) if self._steps else self._tiny(x)
+        tiny = self._tiny(x)
+        return tiny & (abs(self._step()) > abs(x) / 1000) if len(self._recent) > 1 else tiny
 
     def _step_ratio(self) -> float | None:
         """The r for which each of the last two steps is r times the one before, if there is one."""
-        if len(self._steps) < 3:
+        if len(self._recent) < 4:
             return None
-        first, second, third = (ratio(step, self.max_size) * np.sign(step) for step in self._steps)
+        units = size_or(self.max_size, 1)
+        first, second, third = (self._step(back) / units for back in (2, 1, 0))
         lengths = [norm(step) for step in (first, second, third)]
         if not all(lengths):
             return None

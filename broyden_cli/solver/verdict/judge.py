@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from broyden_cli.linalg.matrices import Matrix, entries
-from broyden_cli.linalg.vectors import log, norm, ratio
+from broyden_cli.linalg.vectors import log, max_norm, norm, ratio
 from broyden_cli.solver.results.reasons import Objection, Remark
 from broyden_cli.solver.results.result import Status
 from broyden_cli.solver.run import Run
@@ -51,7 +51,7 @@ class Judge:
 
     def __init__(self, run: Run, start: Point) -> None:
         self._run = run
-        self._iterates = Iterates(start, run.eps, run.max_size)
+        self.iterates = Iterates(start, run.eps, run.max_size)
         self._measured: _Measured | None = None
         self._norm_when_extrapolated = math.inf
         self._rejected: Point | None = None
@@ -61,18 +61,21 @@ class Judge:
         self, point: Point, approximation: ScaledApproximation | None, stuck: bool = False
     ) -> Verdict | None:
         """Call with every iterate in turn, and again with `stuck` if no step leads away from it."""
-        iterates, tol = self._iterates, self._run.options.tol
+        iterates, tol = self.iterates, self._run.options.tol
         iterates.add(point)
-        if tol is not None:
-            return self._by_tolerance(point, approximation, tol) if point.norm <= tol else None
-        if point.norm and not stuck and not iterates.is_settling():
+        if tol is not None and not point.norm <= tol:
             return None
-        allowance = NEAR_ROUNDING if stuck or iterates.has_stopped_falling() else AT_ROUNDING
-        if verdict := self._examine(point, approximation, allowance):
-            return verdict
-        if point.norm * RETRY_AFTER < self._norm_when_extrapolated and iterates.is_creeping():
-            self._norm_when_extrapolated = point.norm
-            return self._try_limits(point, approximation, stuck=False)
+        if tol is None and point.norm and not stuck and not iterates.is_settling():
+            return None
+        with self._run.meter.judging():
+            if tol is not None:
+                return self._by_tolerance(point, approximation, tol)
+            allowance = NEAR_ROUNDING if stuck or iterates.has_stopped_falling() else AT_ROUNDING
+            if verdict := self._examine(point, approximation, allowance):
+                return verdict
+            if point.norm * RETRY_AFTER < self._norm_when_extrapolated and iterates.is_creeping():
+                self._norm_when_extrapolated = point.norm
+                return self._try_limits(point, approximation, stuck=False)
         return None
 
     def review_start(self, start: Point, jacobian: Matrix) -> Verdict | None:
@@ -80,30 +83,28 @@ class Judge:
         run, slopes = self._run, entries(jacobian)
         steepest = max(slopes.max(initial=0), -slopes.min(initial=0))
         # This rough bound saves measuring the terms at a start that is plainly no root.
-        effect_of_rounding_x = steepest * self._iterates.largest * run.eps
+        effect_of_rounding_x = steepest * max_norm(start.x) * run.eps
         if run.options.tol is not None or not 0 < start.norm <= effect_of_rounding_x:
             return None
-        return self._examine(start, None, AT_ROUNDING) or self._try_limits(start, None, stuck=True)
+        with run.meter.judging():
+            return self._examine(start, None, AT_ROUNDING) or self._try_limits(start, None, stuck=True)
 
     def conclude(self, point: Point, approximation: ScaledApproximation | None, fits: bool) -> Verdict | None:
         """Judge the point where a run ended. `fits` says that the method minimises the sum of squares."""
         run, verdict = self._run, None
-        self._iterates.add(point)
+        self.iterates.add(point)
         if run.options.tol is None:
             verdict = self._examine(point, approximation, NEAR_ROUNDING)
             verdict = verdict or self._try_limits(point, approximation, stuck=True)
         if verdict is None and fits and run.system.m > run.system.n and not run.provisional:
             from broyden_cli.solver.verdict.minimum import check_minimum
 
-            return check_minimum(run, point, self._sizes_at(point), self._iterates.max_size)
+            return check_minimum(run, point, self._sizes_at(point), self.iterates.max_size)
         return verdict
 
     def distance(self, iterate: Iterate) -> float:
         """Roughly how far ln‖F‖ is above rounding level, if each equation is scaled by its terms."""
         return log(iterate.norm / self._run.eps / len(iterate.f) ** 0.5) if iterate.norm else 0.0
-
-    def has_run_away(self, factor: float) -> bool:
-        return self._iterates.has_run_away(factor)
 
     def _examine(
         self, point: Point, approximation: ScaledApproximation | None, allowance: float
@@ -123,7 +124,7 @@ class Judge:
             return None
         if self._run.provisional:
             return Verdict(Status.CONVERGED, point)
-        audit = Audit(self._run, point, sizes, self._iterates.max_size)
+        audit = Audit(self._run, point, sizes, self.iterates.max_size)
         return self._unless_rejected(
             point, lambda: audit.with_approximation(approximation) or audit.in_full()
         )
@@ -138,7 +139,7 @@ class Judge:
         if run.system.n <= MAX_DENSE_ORDER:
             # Such a root may well be singular, which an inverse from some way off would not show.
             approximation = None
-        for x in self._iterates.limits(stuck):
+        for x in self.iterates.limits(stuck):
             limit = run.evaluate(run.system.within_bounds(x))
             if limit.defined and limit.norm <= point.norm * RETRY_AFTER:
                 # An unknown that was set to zero changes the sizes, so the limit shares none with an iterate.
@@ -159,7 +160,7 @@ class Judge:
         run = self._run
         if run.provisional or not run.system.arithmetics:
             return Verdict(Status.CONVERGED, point)
-        audit = Audit(run, point, self._sizes_at(point), self._iterates.max_size, fixed=True)
+        audit = Audit(run, point, self._sizes_at(point), self.iterates.max_size, fixed=True)
         if verdict := self._unless_rejected(point, lambda: audit.with_approximation(approximation)):
             return verdict
         residual = audit.residual()
@@ -185,7 +186,7 @@ class Judge:
             return old.sizes
         arithmetics = self._run.system.arithmetics
         may_have_pole = arithmetics is not None and not arithmetics.is_continuous
-        reach = self._iterates.last_step * SETTLING_STEPS if may_have_pole else math.inf
+        reach = self.iterates.last_step * SETTLING_STEPS if may_have_pole else math.inf
         self._measured = _Measured(x, self._run.sizes(x), reach)
         return self._measured.sizes
 

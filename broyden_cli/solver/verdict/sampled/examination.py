@@ -19,8 +19,8 @@ import numpy as np
 
 from broyden_cli.linalg.choice import Layout
 from broyden_cli.linalg.matrices import SingularMatrix, equilibrate, is_dense, scaled
-from broyden_cli.linalg.vectors import TINY, all_of
-from broyden_cli.solver.recipes.sampled import Differences, products, sample
+from broyden_cli.linalg.vectors import TINY, max_norm
+from broyden_cli.solver.recipes.sampled import Differences, products
 from broyden_cli.solver.results.reasons import Objection, Remark
 from broyden_cli.solver.results.result import Status
 from broyden_cli.solver.run import Run
@@ -134,7 +134,7 @@ class Examination:
         for seed in range(4):
             if pending.any():
                 step = inwards(run, x, x * mixed_signs(len(x), seed) * tolerance * 2)
-                pending &= ~(abs(sample(run, x + step) - f) >= residuals)
+                pending &= ~(abs(run.sample(x + step) - f) >= residuals)
         return not pending.any()
 
     def _change(self, direction: np.ndarray, distance: float) -> np.ndarray | None:
@@ -143,7 +143,7 @@ class Examination:
         moved = run.system.within_bounds(x + direction * self._size * distance)
         if (abs(moved - x) / self._size).max() < abs(distance) / 100:  # The bounds left almost no step.
             return None
-        change = sample(run, moved) - f
+        change = run.sample(moved) - f
         return np.clip(change / self._resolution, -1e100, 1e100) if np.isfinite(change).all() else None
 
     def _has_clipped_equation(self, without_slope: np.ndarray) -> bool:
@@ -191,7 +191,7 @@ class Examination:
         """Those of the rows that are also zero at the start and much nearer to the origin."""
         for x in (self._run.system.start, *(self._point.x * fraction for fraction in TOWARDS_ORIGIN)):
             if rows.any():
-                rows = rows & ~(abs(sample(self._run, x)) > self._resolution * MIN_RISE)
+                rows = rows & ~(abs(self._run.sample(x)) > self._resolution * MIN_RISE)
         return rows
 
     def _is_clipped(self, row: int, step: np.ndarray) -> bool:
@@ -201,7 +201,7 @@ class Examination:
         """
 
         def residual(fraction: float) -> float:
-            return sample(self._run, self._point.x + step * fraction)[row]
+            return self._run.sample(self._point.x + step * fraction)[row]
 
         inside, outside = 0.0, 1.0
         while outside - inside > EDGE_TOLERANCE:
@@ -312,7 +312,7 @@ class Examination:
         back[main] = run.system.start[main]
         if abs(distance) > MAX_EXTRAPOLATION or not np.array_equal(back, run.system.within_bounds(back)):
             return False
-        change = self._weak_part((sample(run, back) - f) / self._resolution)
+        change = self._weak_part((run.sample(back) - f) / self._resolution)
         return bool(abs(change).max() > MIN_RISE * max(distance**2, 1))
 
     def _check_for_hole(self, error: np.ndarray) -> None:
@@ -339,7 +339,7 @@ class Examination:
 
 def is_lost_in_huge_terms(run: Run, x: np.ndarray, residuals: np.ndarray, terms: np.ndarray) -> bool:
     """True if x is so far out that the rounding of the terms could hide an inconsistency of the equations."""
-    if all_of(abs(x) <= run.samples.typical * FAR_OUT):
+    if max_norm(x / run.samples.typical) <= FAR_OUT:
         return False
     at_start = abs(run.evaluate(run.system.start, probe=True).f)
     too_large = np.maximum(terms * run.eps, residuals) > at_start * MAX_FAR_RESIDUAL

@@ -13,8 +13,7 @@ import numpy as np
 
 from broyden_cli.linalg.choice import Layout
 from broyden_cli.linalg.matrices import column_maxima
-from broyden_cli.linalg.vectors import TINY, all_of, largest_of
-from broyden_cli.solver.recipes.sampled import sample
+from broyden_cli.linalg.vectors import TINY, all_between, all_of, any_of, max_norm
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.verdict.evidence import ScaledApproximation, signs
 from broyden_cli.steps.base import Point
@@ -26,7 +25,7 @@ SECOND_PROBE = -0.618
 MAX_BEND = 1e-11
 """The departure from a straight line, relative to the terms, that means noise or a discontinuity. It lies
 between what curvature adds and the change over a probe."""
-REUSE_WITHIN = 0.01
+REUSE_WITHIN = 0.1
 """Probes still serve for a point that has moved by less than this fraction of their step."""
 MAX_CANCELLATION = 10
 """By chance, a residual may change this many times less than the sum of its slopes suggests."""
@@ -44,6 +43,17 @@ SAFETY = 5
 """The factor on the estimated error, since B is only an approximation."""
 
 mixed_signs = lru_cache(maxsize=16)(signs)
+
+
+@lru_cache(maxsize=16)
+def _relative_steps(count: int) -> np.ndarray:
+    return signs(count, 1) * PROBE_STEP
+
+
+@lru_cache(maxsize=16)
+def _both_signs(count: int) -> np.ndarray:
+    """Mixed signs that begin with 1 and −1, which ensures both signs in even a tiny system."""
+    return np.concatenate([[1, -1], signs(count, 2)[2:]])
 
 
 def inwards(run: Run, x: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -70,34 +80,35 @@ class Probes(NamedTuple):
     def around(cls, run: Run, point: Point, size: np.ndarray) -> Probes:
         """Next to a bound, both probes lie on the inner side."""
         x, f, _ = point
-        step, second = size * PROBE_STEP * mixed_signs(len(x), 1), SECOND_PROBE
-        if run.bounds and ((x - abs(step) < run.bounds[0]) | (x + abs(step) > run.bounds[1])).any():
+        step, second = size * _relative_steps(len(x)), SECOND_PROBE
+        if run.bounds and any_of((x - abs(step) < run.bounds[0]) | (x + abs(step) > run.bounds[1])):
             step, second = inwards(run, x, step), -SECOND_PROBE
-        change = sample(run, x + step) - f
-        bend = abs(sample(run, x + step * second) - f - change * second)
+        change = run.sample(x + step) - f
+        bend = abs(run.sample(x + step * second) - f - change * second)
         terms = abs(change) / PROBE_STEP
         if run.samples.slopes is not None:
-            terms = np.maximum(terms, np.minimum(run.samples.slopes @ size, terms * MAX_CANCELLATION))
-        return cls(x, step, change, bend, terms, all_of(bend < terms * MAX_BEND))
+            terms = np.maximum(terms, np.minimum(run.samples.slopes.dot(size), terms * MAX_CANCELLATION))
+        return cls(x, step, change, bend, terms, max_norm(bend / terms) < MAX_BEND)
 
     def apply_to(self, x: np.ndarray) -> bool:
         """True if these probes are still valid at x."""
-        return bool((abs(x - self.x) <= abs(self.step) * REUSE_WITHIN).all())
+        return all_of(abs(x - self.x) <= abs(self.step) * REUSE_WITHIN)
 
     def error(self, run: Run, f: np.ndarray, approximation: ScaledApproximation) -> np.ndarray | None:
         """How far each unknown may be from the root, or None if the probes cannot tell."""
         # B⁻¹ ΔF / Δx is 1 where B is right, and near 0 for an unknown with less effect than B predicts.
         effect = approximation.correction(self.change) / (self.step + TINY)
-        if approximation.model.algebra.lost_rank or self._finds_plateau(run, effect, approximation):
+        if approximation.model.algebra.lost_rank:
+            return None
+        is_predicted = all_between(effect, 1 - MAX_MISMATCH, 1 + MAX_MISMATCH)
+        if not is_predicted and self._finds_plateau(run, effect, approximation):
             return None
         uncertainty = abs(f) + self.bend + self.terms * max(run.eps, run.samples.precision)
         error = abs(approximation.correction(uncertainty))
         if len(f) > 1:
             # Errors of one sign may cancel in B⁻¹, so errors of mixed signs are propagated too.
-            mixed = mixed_signs(len(f), 2) * uncertainty
-            mixed[:2] = uncertainty[0], -uncertainty[1]  # This ensures both signs in even a tiny system.
-            error += abs(approximation.correction(mixed))
-        error *= SAFETY * min(max(largest_of(1 / abs(effect)), 1), MAX_OVERESTIMATE)
+            error += abs(approximation.correction(uncertainty * _both_signs(len(f))))
+        error *= SAFETY * min(max(max_norm(np.reciprocal(effect)), 1.0), MAX_OVERESTIMATE)
         return error if all_of(error <= abs(self.step)) else None
 
     def _finds_plateau(self, run: Run, effect: np.ndarray, approximation: ScaledApproximation) -> bool:
@@ -105,8 +116,7 @@ class Probes(NamedTuple):
 
         Of the unknowns that B mispredicts, the most suspect are moved one at a time, at a call each.
         """
-        mismatch = abs(effect - 1)
-        if largest_of(mismatch) < MAX_MISMATCH or run.system.layout == Layout.IMPLICIT:
+        if run.system.layout == Layout.IMPLICIT:
             return False
         assert run.samples.slopes is not None
         size = abs(self.step) / PROBE_STEP
@@ -114,11 +124,11 @@ class Probes(NamedTuple):
         weak = column_maxima(run.samples.slopes, 1 / self.terms) * size < WEAK
         grown = abs(self.x) > run.samples.scale * GROWN
         symptoms = 4.0 * overestimated + 2.0 * weak + grown  # Each outweighs all those after it.
-        suspicion = (mismatch >= MAX_MISMATCH) * symptoms / (abs(effect) + 1)
-        f = sample(run, self.x)
+        suspicion = (abs(effect - 1) >= MAX_MISMATCH) * symptoms / (abs(effect) + 1)
+        f = run.sample(self.x)
         for column in np.argsort(-suspicion)[: min(np.count_nonzero(suspicion), MAX_SUSPECTS)]:
             step = self.step * (np.arange(len(effect)) == column)
-            recovered = approximation.correction(sample(run, self.x + step) - f)
+            recovered = approximation.correction(run.sample(self.x + step) - f)
             if not abs(recovered[column]) * MAX_OVERESTIMATE >= abs(step[column]):
                 return True
         return False
