@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -14,10 +15,13 @@ from broyden_cli.linalg.generic import GenericLU, NormalEquations
 from broyden_cli.linalg.matrices import (
     Compact,
     Factorization,
+    LowRank,
     Matrix,
     Operator,
+    Reordered,
     SingularMatrix,
     entries,
+    gathered,
     is_dense,
 )
 
@@ -101,10 +105,18 @@ def factor(matrix: Operator, choice: Choice | None = None, approximate: int = Fa
     `approximate` is a value of `Approximate`. Raises `SingularMatrix` if a square matrix is singular.
     """
     (m, n), choice = matrix.shape, choice or Choice()
-    if isinstance(matrix, Compact):
-        from broyden_cli.linalg.large.solvers import factor_compact
+    if isinstance(matrix, Reordered):
+        if choice.requested not in ITERATIVE:
+            from broyden_cli.linalg.banded import factor_band
 
-        return factor_compact(matrix, lambda part, rough: factor(part, choice, rough), approximate)
+            return factor_band(*matrix)
+        from broyden_cli.linalg.large.blocks import Transformed
+
+        return Transformed(factor(matrix.core, choice, approximate), partial(gathered, matrix.spans))
+    if isinstance(matrix, LowRank):
+        from broyden_cli.linalg.large.solvers import factor_low_rank
+
+        return factor_low_rank(matrix, lambda part, rough: factor(part, choice, rough), approximate)
     if m != n:
         return MinimumNorm(matrix)
     stored = entries(matrix)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar,
 import numpy as np
 
 from broyden_cli.linalg.choice import Solver
+from broyden_cli.linalg.chunks import everywhere
 from broyden_cli.linalg.vectors import TINY, all_between, finite
 
 if TYPE_CHECKING:
@@ -60,10 +61,10 @@ class Sparse(Protocol):
 
 
 class Reordered(NamedTuple):
-    """A matrix that is banded once its rows are permuted. Its row `order[k]` is row k of `core`."""
+    """A matrix that is banded once its rows are permuted. `core` has the rows of each of `spans` in turn."""
 
     core: Sparse
-    order: np.ndarray
+    spans: list[slice]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,12 +75,18 @@ class Reordered(NamedTuple):
         return self.core.data
 
     def __matmul__(self, v: np.ndarray) -> np.ndarray:
-        product = np.empty_like(v)
-        product[self.order] = self.core @ v
+        product, in_order, end = np.empty_like(v), self.core @ v, 0
+        for span in self.spans:
+            product[span] = in_order[end : (end := end + span.stop - span.start)]
         return product
 
     def transposed_product(self, w: np.ndarray) -> np.ndarray:
-        return self.core.T @ w[self.order]
+        return self.core.T @ gathered(self.spans, w)
+
+
+def gathered(spans: list[slice], rows: np.ndarray) -> np.ndarray:
+    """The rows of each of the spans in turn."""
+    return np.concatenate([rows[span] for span in spans])
 
 
 class LowRank(NamedTuple):
@@ -149,7 +156,7 @@ def transposed_product(matrix: Operator, w: np.ndarray) -> np.ndarray:
 
 
 def is_finite(matrix: Operator) -> bool:
-    return bool(finite(entries(matrix)).all())
+    return everywhere(finite, entries(matrix).ravel("K"))
 
 
 def finite_part(matrix: AnyMatrix) -> AnyMatrix:

@@ -1,4 +1,4 @@
-"""Factorizations of banded and sparse matrices, by LAPACK and SuperLU."""
+"""Factorizations of sparse matrices by SuperLU, unless they prove to be banded."""
 
 from __future__ import annotations
 
@@ -6,11 +6,17 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse import block_array, eye_array
 
+from broyden_cli.linalg.banded import factor_band
 from broyden_cli.linalg.choice import Solver, is_narrow
-from broyden_cli.linalg.matrices import SingularMatrix, Sparse, bands, column_maxima, magnitudes
+from broyden_cli.linalg.matrices import (
+    Factorization,
+    SingularMatrix,
+    Sparse,
+    column_maxima,
+    magnitudes,
+)
 from broyden_cli.linalg.superlu import superlu
 
 PIVOT_THRESHOLD = 0.01
@@ -32,7 +38,7 @@ INCONSISTENT = 1e-3
 """A solution that leaves a relative residual above this shows that b has such a part."""
 
 
-def factor_sparse(matrix: Sparse) -> Tridiagonal | BandLU | SparseLU:
+def factor_sparse(matrix: Sparse) -> Factorization:
     n = matrix.shape[0]
     if matrix.format != "dia":
         matrix = matrix if matrix.format == "csr" else matrix.tocsc()
@@ -40,65 +46,7 @@ def factor_sparse(matrix: Sparse) -> Tridiagonal | BandLU | SparseLU:
         if not is_narrow(int(offsets.max(initial=0) - offsets.min(initial=0)) + 1, matrix.nnz, n):
             return SparseLU(matrix)
         matrix = matrix.todia()
-    if matrix.data.shape[1] < n:
-        raise SingularMatrix  # Its last columns are empty.
-    return Tridiagonal(matrix) if n > 2 and np.abs(matrix.offsets).max(initial=0) <= 1 else BandLU(matrix)
-
-
-class _Banded:
-    """Scales up each row that has only a diagonal entry, so that it is chosen as its column's pivot.
-
-    Such a row is a boundary condition. Unscaled, it would lose to rows of size 1/h², and its unknown would
-    pick up their rounding errors. The weight is a power of two, at least 16 times what is needed to win.
-    """
-
-    condition, solver = math.nan, Solver.BANDED
-
-    def _weighted_diagonal(self, matrix: Sparse) -> np.ndarray:
-        coupled, diagonal = np.zeros(matrix.shape[0], bool), matrix.diagonal().copy()
-        for k, rows, columns in bands(matrix):
-            if matrix.offsets[k]:
-                coupled[rows] |= matrix.data[k, columns] != 0
-        self._fixed = fixed = np.flatnonzero(~coupled & (diagonal != 0))
-        largest = abs(matrix.data[:, fixed]).max(axis=0, initial=0)
-        self._weights = np.ldexp(16.0, np.frexp(largest / diagonal[fixed])[1])
-        diagonal[fixed] *= self._weights
-        return diagonal
-
-    def _weighted(self, b: np.ndarray) -> np.ndarray:
-        b = b.astype(float)
-        b[self._fixed] = (b[self._fixed].T * self._weights).T
-        return b
-
-
-class Tridiagonal(_Banded):
-    cost = 2.0
-
-    def __init__(self, matrix: Sparse) -> None:
-        diagonals = matrix.diagonal(-1), self._weighted_diagonal(matrix), matrix.diagonal(1)
-        *self._factors, info = lapack.dgttrf(*diagonals, overwrite_d=True)
-        if info:
-            raise SingularMatrix
-
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        return lapack.dgttrs(*self._factors, self._weighted(b), overwrite_b=True)[0]
-
-
-class BandLU(_Banded):
-    def __init__(self, matrix: Sparse) -> None:
-        self._widths = below, above = max(0, -matrix.offsets.min()), max(0, matrix.offsets.max())
-        # LAPACK wants `below` spare rows on top, for the fill that pivoting makes.
-        band = np.zeros((2 * below + above + 1, matrix.shape[0]), order="F")
-        band[below + above - matrix.offsets] = matrix.data
-        band[below + above] = self._weighted_diagonal(matrix)
-        self._factors, self._pivots, info = lapack.dgbtrf(band, below, above, overwrite_ab=True)
-        if info:
-            raise SingularMatrix
-        self.cost = 2.0 + below / 4
-
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        b = self._weighted(b)
-        return lapack.dgbtrs(self._factors, *self._widths, b, self._pivots, overwrite_b=True)[0]
+    return factor_band(matrix, [slice(None)])
 
 
 def _has_strong_diagonal(matrix: Sparse, threshold: float) -> bool:

@@ -22,7 +22,7 @@ from broyden_cli.solver.run import Run
 from broyden_cli.solver.verdict.evidence import ScaledApproximation, Verdict
 from broyden_cli.solver.verdict.judge import Judge
 from broyden_cli.solver.verdict.sampled.judge import SampledJudge
-from broyden_cli.steps.base import Iterate, NoStep, Point, Scales, Trial
+from broyden_cli.steps.base import Iterate, NoStep, Point, Scales, Stale, Trial
 from broyden_cli.updates.base import DirectApproximation
 
 MIN_PROGRESS = 0.1
@@ -98,7 +98,9 @@ class Loop:
                 if fresh:
                     status = _status_after(failure)
                     break
-                verdict, needs_jacobian = judge.review(iterate.point, self._approximation, stuck=True), True
+                if not isinstance(failure, Stale):
+                    verdict = judge.review(iterate.point, self._approximation, stuck=True)
+                needs_jacobian = True
                 continue
             if options.theory or options.matrices:
                 self._keep_matrix(iterate, fresh)

@@ -77,6 +77,10 @@ class NoStep(Exception):
         self.undefined = undefined
 
 
+class Stale(NoStep):
+    """The rule might find a step, but expects a fresh Jacobian to be quicker. The point is no root yet."""
+
+
 class Iterate:
     """A point with its scales. `f`, `norm` and every step given or returned are in scaled units."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from broyden_cli.linalg.choice import ITERATIVE
 from broyden_cli.linalg.matrices import Factorization
 from broyden_cli.linalg.vectors import TINY, norm
-from broyden_cli.steps.base import Iterate, NoStep, Trial, newton_direction
+from broyden_cli.steps.base import Iterate, NoStep, Stale, Trial, newton_direction
 
 MAX_CUTS = 12
 """Each at least halves the step, and a wild one is cut by up to `MIN_CUT`."""
@@ -70,7 +70,7 @@ class NaturalSearch:
 
     def advance(self, iterate: Iterate, model: Any, fresh: bool) -> Trial:
         if not fresh and self._length < 1:
-            raise NoStep
+            raise Stale
         p = newton_direction(model.solve, iterate)
         size = norm(p)
 
@@ -84,8 +84,11 @@ class NaturalSearch:
         relative_size = size / (norm(iterate.point.x) or size or 1)
         if fresh:
             self._gains = []
-        elif self._is_stale(relative_size, model.factors):
-            raise NoStep
+        elif self._gains and relative_size >= LINEAR_RANGE:
+            gain = self._gains[-1]
+            if gain < -math.log(STALE_CONTRACTION) or self._fresh_is_quicker(relative_size, model.factors):
+                # Slow steps may have reached a multiple root, or rounding. Fast ones have further to go.
+                raise Stale if gain > CYCLE_GAIN else NoStep
         if len(self._damped_gains) == STALLING_STEPS and sum(self._damped_gains) < STALLING_GAIN:
             raise NoStep
         best = attempt(1.0)
@@ -106,12 +109,8 @@ class NaturalSearch:
         self._damped_gains = [*self._damped_gains, *self._gains][-STALLING_STEPS:] if damped else []
         return best.trial
 
-    def _is_stale(self, correction: float, factors: Factorization) -> bool:
+    def _fresh_is_quicker(self, correction: float, factors: Factorization) -> bool:
         """Whether finishing at the recent rate would cost more steps than a fresh matrix and its steps."""
-        if not self._gains or correction < LINEAR_RANGE:
-            return False
-        if self._gains[-1] < -math.log(STALE_CONTRACTION):
-            return True
         # With a fresh LU, θ is about the relative correction. A multigrid cycle gains only a fixed amount.
         fresh_gain = max(0 if factors.solver in ITERATIVE.values() else -math.log(correction), CYCLE_GAIN)
         needed, recent = math.log(correction / ATTAINABLE), np.mean(self._gains[-RECENT_STEPS:])

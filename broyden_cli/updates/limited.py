@@ -106,6 +106,7 @@ class ProductForm(_LimitedMemory):
     With directions dⱼ = −HⱼFⱼ and steps tⱼdⱼ, Hⱼ₊₁ = (I + (dⱼ₊₁ + (tⱼ − 1)dⱼ) dⱼᵀ/‖dⱼ‖²) Hⱼ. Each factor
     needs the next direction, so steps must keep to their directions, and a full memory means a restart.
     The factors are applied through the directions' inner products, so a solve reads each vector only twice.
+    They are the same for −dⱼ, which is what is stored, since that is the answer of `solve` for Fⱼ.
     """
 
     def reset(self, matrix: Matrix) -> None:
@@ -136,9 +137,10 @@ class ProductForm(_LimitedMemory):
 
     def solve(self, f: np.ndarray) -> np.ndarray:
         if f is self._latest:
-            return -self._directions[len(self._lengths)]
+            return self._directions[len(self._lengths)]
         if self._applied and f is self._applied[0]:
             return self._applied[1]
+        self._applied = None  # Its two vectors are freed before two more are made.
         z, stored = self.factors.solve(f), self._directions[: len(self._lengths) + 1]
         if self._lengths:
             along, weights = stored[:-1] @ z, np.zeros(len(stored), z.dtype)
@@ -155,11 +157,14 @@ class ProductForm(_LimitedMemory):
         if len(self._products) > self._memory or secant.length is None or moved:
             return self._forget()
         if not self._products:
-            self._store(secant.s, secant.length)
-        t, d, hf = secant.length, self._directions[len(self._lengths)], self.solve(secant.after)
-        # The next direction is −(HF − (1 − c)(t − 1)d)/c, where c = dᵀ(d + HF)/‖d‖².
-        c = guarded_product(d, d + hf) / self._products[-1][-1]
-        self._store(hf if t == 1 else hf - d * ((1 - c) * (t - 1)), -c)
+            self._store(secant.s, -secant.length)
+        t, last, hf = secant.length, self._directions[len(self._lengths)], self.solve(secant.after)
+        # The next direction is −(HF − (1 − c)(t − 1)d)/c, where c = 1 + dᵀHF/‖d‖².
+        square = self._products[-1][-1]
+        c = 1 - last.dot(hf) / square
+        if not abs(c) > 4 * eps_of(hf) * (1 + norm(hf) / square**0.5):
+            raise SingularMatrix
+        self._store(hf if t == 1 else hf + last * ((1 - c) * (t - 1)), c)
         self._lengths.append(t)
         self._latest, self._applied = secant.after, None
 

@@ -16,7 +16,7 @@ from broyden_cli.linalg.krylov import Iterated, gmres
 from broyden_cli.linalg.large import fill
 from broyden_cli.linalg.large.blocks import Bordered, Eliminated, Transformed, row_scaled
 from broyden_cli.linalg.large.matching import full_lines, row_order, sinkhorn
-from broyden_cli.linalg.matrices import Compact, Factorization, Matrix, Reordered, SingularMatrix, Sparse
+from broyden_cli.linalg.matrices import Factorization, LowRank, Matrix, SingularMatrix, Sparse
 from broyden_cli.linalg.sparse import PIVOT_THRESHOLD, IncompleteLU, factor_sparse
 from broyden_cli.linalg.vectors import norm, scatter
 
@@ -40,12 +40,9 @@ PATTERN_PERIOD = 10_007
 """The pseudo-random numbers of a trial repeat after this many. A prime avoids a mesh's period."""
 
 
-def factor_compact(
-    matrix: Compact, factor: Callable[[Matrix, int], Factorization], approximate: int
+def factor_low_rank(
+    matrix: LowRank, factor: Callable[[Matrix, int], Factorization], approximate: int
 ) -> Factorization:
-    if isinstance(matrix, Reordered):
-        order = matrix.order
-        return Transformed(factor(matrix.core, approximate), lambda b: b[order])
     rank = matrix.right.shape[0]
     if rank > MAX_BORDER:
         # There are too many sums for a border, so the core alone preconditions GMRES.

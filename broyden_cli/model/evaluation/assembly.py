@@ -42,7 +42,7 @@ class DirectAssembly:
         if self.layout != Layout.SPARSE:
             return self.matrix(partials, arithmetic)
         if band := self._reordered:
-            return Reordered(band.matrix(partials), band.order)
+            return Reordered(band.matrix(partials), band.spans)
         return self._triplets(partials).tocsr()
 
     @cached_property
@@ -98,10 +98,11 @@ class _Band:
         self._shifts[self._sequence] += np.cumsum(self._sizes[self._sequence]) - self._sizes[self._sequence]
 
     @cached_property
-    def order(self) -> np.ndarray:
+    def spans(self) -> list[slice]:
+        """The rows of each family, in the band's order."""
         assert self._firsts is not None
-        spans = zip(self._firsts[self._sequence], self._sizes[self._sequence], strict=True)
-        return np.concatenate([np.arange(first, first + size) for first, size in spans])
+        pairs = zip(self._firsts[self._sequence].tolist(), self._sizes[self._sequence].tolist(), strict=True)
+        return [slice(first, first + size) for first, size in pairs]
 
     def _moved(self, rows: np.ndarray) -> np.ndarray:
         if self._firsts is None:

@@ -7,11 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from broyden_cli.linalg.chunks import CHUNK
 from broyden_cli.model.kernels.shapes import VARYING, operations
 from broyden_cli.model.planning.plan import Group, Packed, Slots, Terms, compress, spread
 
-CHUNK = 2**15
-"""The number of terms evaluated at once. The temporaries of this many stay in the processor's cache."""
 MIN_OWN_GROUP = CHUNK // 8
 """Smaller sets of terms are joined with others of their shape, to save numpy calls."""
 MAX_LEVELS = 20_000
@@ -43,7 +42,14 @@ def schedule(terms: list[Terms], first: int, computed: int, length: int) -> tupl
                 groups += _chunks(part, level, length)
     for (level, _), parts in small.items():
         groups += _chunks(_joined(parts), level, length)
-    return tuple(sorted(groups, key=lambda group: group.level))
+    return tuple(sorted(groups, key=_place_in_order))
+
+
+def _place_in_order(group: Group) -> tuple[int, int]:
+    """Chunks that add into the same slots follow one another, while those are in the processor's cache."""
+    if isinstance(group.target, slice) and group.size >= MIN_OWN_GROUP:
+        return group.level, group.target.start
+    return group.level, 0
 
 
 def _levels(terms: list[Terms], first: int, computed: int) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from broyden_cli.functions import RECORDS
 from broyden_cli.language import syntax
 from broyden_cli.language.problem import Problem, Source
+from broyden_cli.linalg.chunks import CHUNK
 from broyden_cli.model.evaluation.passes import Passes
 from broyden_cli.model.numbers.arithmetic import DOUBLES
 from broyden_cli.model.numbers.intervals import INTERVALS, POLE, Interval
@@ -19,7 +20,6 @@ from broyden_cli.model.planning.constants import Constants
 from broyden_cli.model.planning.domain import Domain
 from broyden_cli.model.planning.indexing import Indexer
 from broyden_cli.model.planning.plan import Coefficient
-from broyden_cli.model.planning.schedule import CHUNK
 from broyden_cli.model.system import System
 
 MIN_ALIKE = 8

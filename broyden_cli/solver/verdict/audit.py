@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from broyden_cli.linalg.choice import LARGE_ORDER, Layout
+from broyden_cli.linalg.chunks import entrywise
 from broyden_cli.linalg.matrices import Matrix, SingularMatrix, finite_part, is_finite
-from broyden_cli.linalg.vectors import norm, ratio, size_or
+from broyden_cli.linalg.vectors import max_norm, norm, ratio, size_or
 from broyden_cli.model.equations import MAX_PRECISE_TERMS
 from broyden_cli.solver.results.reasons import NO_REMARKS, Objection, Remark, Remarks
 from broyden_cli.solver.results.result import Status
@@ -85,14 +86,19 @@ class Audit:
         if self._enclosed is None:
             bounds = run.enclose(point.x, 0)
             middle = bounds.mid
-            self._enclosed = Residual(middle, np.maximum(bounds.hi - middle, middle - bounds.lo))
+            noise = entrywise(
+                lambda lo, mid, hi: np.maximum(hi - mid, mid - lo), bounds.lo, middle, bounds.hi
+            )
+            self._enclosed = Residual(middle, noise)
         return self._enclosed
 
-    def with_approximation(self, approximation: ScaledApproximation | None) -> Verdict | None:
+    def with_approximation(
+        self, approximation: ScaledApproximation | None, start: Point | None = None
+    ) -> Verdict | None:
         """Confirm a simple root with the method's own inverse, unless that is rank deficient."""
         if approximation is None or approximation.model.algebra.lost_rank:
             return None
-        verdict = self._as_simple_root(approximation.correction)
+        verdict = self._as_simple_root(approximation.correction, bool(start and self._needs_intervals(start)))
         # Some updates factor their matrix, and so learn its rank, only when they first solve with it.
         return None if approximation.model.algebra.lost_rank else verdict
 
@@ -113,6 +119,17 @@ class Audit:
         if smooth and linear.inverse and (verdict := self._as_simple_root(linear.inverse, by_intervals=True)):
             return verdict
         return self._as_singular_root(linear, smooth)
+
+    def _needs_intervals(self, start: Point) -> bool:
+        """Whether the running error bound is so plainly too wide for a huge system that it need not be tried.
+
+        The move from the start, over the residual there, tells how far an error in F can move x.
+        """
+        x = self._point.x
+        if len(x) < HUGE_ORDER:
+            return False
+        expected_error = norm(self._sizes) * self._run.eps * norm(x - start.x)
+        return bool(expected_error > start.norm * norm(x) * 10.0**-self._wanted_digits)
 
     def _linearised(self, jacobian: Matrix) -> Linearised:
         return Linearised(self._run, finite_part(jacobian), size_or(self._point.x, self._max_size, 1))
@@ -138,11 +155,8 @@ class Audit:
                 self._needs_more_steps = self._has_long_correction(inverse)
                 if self._needs_more_steps:
                     return None
-            # Past this limit the running error bound leaves too few digits, so intervals are needed anyway.
-            may_sharpen = not by_intervals and len(self._point.x) >= HUGE_ORDER and not self._fixed
-            limit = (self._max_size.max() or 1) * LONG_CORRECTION if may_sharpen else np.inf
             if root := as_simple(
-                self._run, self._point, self.residual(by_intervals), inverse, self._max_size, limit
+                self._run, self._point, self.residual(by_intervals), inverse, self._max_size
             ):
                 return self._with_enough_digits(root.error, root.amplification, inverse, by_intervals)
         except SingularMatrix:
@@ -159,7 +173,7 @@ class Audit:
         run, x = self._run, self._point.x
         max_size = sizes_above_noise(self._max_size, error, run.eps)
         # No bound on F covers the rounding of x itself.
-        error = error + abs(x) * (run.eps / 4)
+        error = entrywise(lambda error, x: error + abs(x) * (run.eps / 4), error, x)
         digits = trusted_digits(x, error, max_size, run.eps)
         too_few = digits < self._wanted_digits and not self._fixed
         if self._can_polish and (too_few or self._needs_high_precision(error)):
@@ -177,17 +191,21 @@ class Audit:
 
     def _refine(self, inverse: Inverse) -> None:
         """Iterative refinement. On a fine mesh, x improves long after ‖F‖ has stopped falling."""
-        run, previous_length = self._run, np.inf
-        scale = size_or(self._point.x, self._max_size, 1)
-        negligible = 10.0**-self._wanted_digits / 100
-        relative = (correction := inverse(self._point.f)) / scale
+        run, previous_length, first = self._run, np.inf, self._point.x
+        negligible = 10.0**-self._wanted_digits / 10
+
+        def relative(correction: np.ndarray) -> np.ndarray:
+            return entrywise(
+                lambda step, x, past: step / size_or(x, past, 1), correction, first, self._max_size
+            )
+
+        moves = relative(correction := inverse(self._point.f))
         for _ in range(MAX_CORRECTIONS):
-            length, size = max(relative.max(), -relative.min()), norm(relative)
-            if not negligible < length < previous_length / 2:
+            if not negligible < (length := max_norm(moves)) < previous_length / 2:
                 return
-            previous_length = length
+            previous_length, size = length, norm(moves)
             trial = run.evaluate(run.system.within_bounds(self._point.x - correction))
-            if not (trial.defined and norm(relative := (correction := inverse(trial.f)) / scale) < size):
+            if not (trial.defined and norm(moves := relative(correction := inverse(trial.f))) < size):
                 return
             self._point, self._enclosed = trial, None
 
@@ -196,8 +214,8 @@ class Audit:
         if len(self._point.x) < LARGE_ORDER:
             return False
         residual = self.residual(by_intervals=True)
-        length = abs(inverse(residual.value)).max()
-        if not length > LONG_CORRECTION * abs(self._point.x).max():
+        length = max_norm(inverse(residual.value))
+        if not length > LONG_CORRECTION * max_norm(self._point.x):
             return False
         return bool(length > ABOVE_NOISE * rounding_effect(residual.noise, inverse).max())
 
@@ -246,7 +264,7 @@ class Audit:
 
         error = error_of_singular_root(run, point, sizes, linear, max_size, error)
         remarks = describe_root(run, point, sizes, linear, max_size, smooth)
-        if Remark.MULTIPLE in remarks:
+        if Remark.MULTIPLE in remarks and not self._is_exact_root(point.x):
             error = error_of_multiple_root(run, point, sizes, linear, error)
         elif Remark.NOT_ISOLATED in remarks and (zero := self._multiple_root_at_zero()):
             if not self._fixed:

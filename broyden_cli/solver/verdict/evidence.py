@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from broyden_cli.linalg.chunks import entrywise, everywhere, largest
 from broyden_cli.linalg.vectors import any_of, log, max_norm, ratio, scatter, size_or
 from broyden_cli.solver.results.reasons import NO_REMARKS, Objection, Remarks
 from broyden_cli.solver.results.result import Status
@@ -67,13 +68,13 @@ class ScaledApproximation(NamedTuple):
 
 
 def within_rounding(point: Point, sizes: np.ndarray, tolerance: float) -> bool:
-    return bool((abs(point.f) <= sizes * tolerance).all())
+    return everywhere(lambda f, sizes: abs(f) <= sizes * tolerance, point.f, sizes)
 
 
 def is_nearby(distance: np.ndarray, x: np.ndarray, max_size: np.ndarray) -> bool:
     """Whether each distance is small against its unknown or, near zero, tiny against its largest size."""
-    largest = size_or(max_size, max_size.max(), 1)
-    return bool((abs(distance) <= np.maximum(abs(x) * NEARBY, largest * NEARBY**2)).all())
+    reference = size_or(max_size, max_size.max(), 1)
+    return bool((abs(distance) <= np.maximum(abs(x) * NEARBY, reference * NEARBY**2)).all())
 
 
 def sizes_above_noise(max_size: np.ndarray, error: np.ndarray, eps: float) -> np.ndarray:
@@ -81,11 +82,14 @@ def sizes_above_noise(max_size: np.ndarray, error: np.ndarray, eps: float) -> np
 
     The current through a balanced bridge is such an unknown. Its error must be tiny against that size.
     """
-    largest = max(max_size.max(), 1)
-    only_noise = max_size <= error * ABOVE_NOISE
-    if not only_noise.any():
-        return max_size
-    return np.where(only_noise & (error <= largest * eps**0.75), largest, max_size)
+    ceiling = max(max_size.max(), 1)
+
+    def raised(max_size: np.ndarray, error: np.ndarray) -> np.ndarray:
+        if not any_of(only_noise := max_size <= error * ABOVE_NOISE):
+            return max_size
+        return np.where(only_noise & (error <= ceiling * eps**0.75), ceiling, max_size)
+
+    return entrywise(raised, max_size, error)
 
 
 def is_small_against_start(run: Run, f: np.ndarray) -> bool:
@@ -106,12 +110,17 @@ def trusted_digits(x: np.ndarray, error: np.ndarray, max_size: np.ndarray, eps: 
     An unknown that is zero has no significant digits. Its error is measured against its own largest size
     if that had six digits, and otherwise against the largest unknown.
     """
-    size = abs(x)
-    if any_of(maybe_zero := size <= error * MAYBE_ZERO):
-        reference = np.where(max_size > error * 1e6, max_size, max(max_norm(x), max_norm(max_size)) or 1.0)
-        has_no_digit, negligible = size <= error * NO_DIGIT, size <= reference * eps**0.5
-        size = np.where(maybe_zero & (has_no_digit | negligible), reference, size)
-    return digits_of(max_norm(ratio(error, size)), eps)
+    largest_unknown = max(max_norm(x), max_norm(max_size)) or 1.0
+
+    def relative_error(x: np.ndarray, error: np.ndarray, max_size: np.ndarray) -> np.ndarray:
+        size = abs(x)
+        if any_of(maybe_zero := size <= error * MAYBE_ZERO):
+            reference = np.where(max_size > error * 1e6, max_size, largest_unknown)
+            has_no_digit, negligible = size <= error * NO_DIGIT, size <= reference * eps**0.5
+            size = np.where(maybe_zero & (has_no_digit | negligible), reference, size)
+        return ratio(error, size)
+
+    return digits_of(largest(relative_error, x, error, max_size), eps)
 
 
 def digits_of(relative_error: float, eps: float) -> int:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from broyden_cli.linalg.vectors import all_of, any_of, max_norm, norm, ratio, size_or
+from broyden_cli.linalg.chunks import entrywise, everywhere
+from broyden_cli.linalg.vectors import any_of, max_norm, norm, ratio, size_or
 from broyden_cli.solver.verdict.evidence import VANISHED
 from broyden_cli.steps.base import Point
 
@@ -47,7 +48,7 @@ class Iterates:
         if point is not self._latest:
             self._norm_before, self._latest = self._latest.norm, point
             self._recent = [*self._recent[-3:], point.x]
-            self.max_size, self.length = np.maximum(self.max_size, abs(point.x)), norm(point.x)
+            self.max_size, self.length = entrywise(_larger_size, self.max_size, point.x), norm(point.x)
 
     def _step(self, back: int = 0) -> np.ndarray:
         """The last step, or the one so many before it. It is zero if there was none."""
@@ -65,13 +66,15 @@ class Iterates:
             return False
         if self._latest.norm < self._norm_before * self._small**2:
             return True
-        x, step = self._latest.x, self._step()
-        longest = max_norm(step)
-        if longest <= max_norm(x) * self._small**TINY_STEP_POWER:
-            return True
-        if longest > max_norm(self.max_size) * self._small:
-            return False
-        return all_of((abs(step) <= abs(x) * self._small) | (abs(x) <= self.max_size * VANISHED))
+        (before, now), small = self._recent[-2:], self._small
+        tiny, longest = max_norm(now) * small**TINY_STEP_POWER, max_norm(self.max_size) * small
+
+        def is_small(x: np.ndarray, old: np.ndarray, max_size: np.ndarray) -> np.ndarray:
+            step, size = abs(x - old), abs(x)
+            return (step <= longest) & ((step <= size * small) | (size <= max_size * VANISHED))
+
+        is_tiny = everywhere(lambda x, old: abs(x - old) <= tiny, now, before)
+        return is_tiny or everywhere(is_small, now, before, self.max_size)
 
     def has_run_away(self) -> bool:
         return self.length > self._max_length
@@ -119,8 +122,8 @@ class Iterates:
 
     def _tiny(self, x: np.ndarray) -> np.ndarray:
         """Which unknowns are not zero, but far below their own largest size or lost beside the others."""
-        size, largest = abs(x), max_norm(self._latest.x)
-        return (size > 0) & ((size <= self.max_size * VANISHED) | (size <= largest * self._eps * 100))
+        size, lost = abs(x), max_norm(self._latest.x) * self._eps * 100
+        return (size > 0) & ((size <= self.max_size * VANISHED) | (size <= lost))
 
     def _vanishing(self, x: np.ndarray) -> np.ndarray:
         """Which unknowns are tiny, and still changing in their first three digits."""
@@ -141,6 +144,10 @@ class Iterates:
         if not MIN_STEP_RATIO < r < MAX_STEP_RATIO or abs(lengths[1] / lengths[0] - r) > tolerance:
             return None
         return r if norm(third - second * r) <= tolerance * lengths[2] else None
+
+
+def _larger_size(size: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.maximum(size, abs(x))
 
 
 def short_decimals(x: np.ndarray, tolerance: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ class Judge:
     """Follows one run of the loop. `review` is cheap until the steps settle; `conclude` tries everything."""
 
     def __init__(self, run: Run, start: Point) -> None:
-        self._run = run
+        self._run, self._start = run, start
         self.iterates = Iterates(start, run.eps, run.max_size)
         self._measured: _Measured | None = None
         self._norm_when_extrapolated = math.inf
@@ -126,7 +126,7 @@ class Judge:
             return Verdict(Status.CONVERGED, point)
         audit = Audit(self._run, point, sizes, self.iterates.max_size)
         return self._unless_rejected(
-            point, lambda: audit.with_approximation(approximation) or audit.in_full()
+            point, lambda: audit.with_approximation(approximation, self._start) or audit.in_full()
         )
 
     def _try_limits(

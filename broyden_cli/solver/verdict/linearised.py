@@ -22,7 +22,7 @@ from broyden_cli.linalg.matrices import (
     reciprocal,
     scaled,
 )
-from broyden_cli.linalg.vectors import ratio
+from broyden_cli.linalg.vectors import norm, ratio
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.verdict.evidence import signs
 from broyden_cli.solver.verdict.regular import Inverse
@@ -32,7 +32,8 @@ SINGULAR = 1e-13
 NEARLY_SINGULAR = 1e-6
 """Singular values below this are nearly zero. At a double root found to 8 digits, one is about 1e-8."""
 IN_NULL_SPACE = 1e-3
-"""A random vector with entries near 1 has a part above this in any null space, and only noise otherwise."""
+"""A random vector with entries near 1 has a part longer than this in any null space, and otherwise only
+noise. The length is Euclidean, since the entries of a null vector that is spread over a mesh are all tiny."""
 NEGLIGIBLE_ENTRY = 1e-9
 """Smaller entries of that part are noise. Set to zero, they keep a move from dragging other unknowns."""
 
@@ -65,7 +66,7 @@ class Linearised:
     def null_direction(self) -> np.ndarray | None:
         """A direction in which F hardly changes, if there is one, with no entry larger than its unknown."""
         part = self._in_null_space(self._truncated_pseudoinverse)
-        if abs(part).max() < IN_NULL_SPACE:
+        if norm(part) < IN_NULL_SPACE:
             return None
         direction = self.columns * np.where(abs(part) > NEGLIGIBLE_ENTRY, part, 0)
         return direction / ratio(direction, self.scale).max()
@@ -73,13 +74,13 @@ class Linearised:
     def dependence(self) -> np.ndarray | None:
         """If some combination of the equations hardly changes with x, the magnitudes of its weights."""
         part = abs(self._in_left_null_space(self._truncated_pseudoinverse))
-        return np.where(part > NEARLY_SINGULAR, part, 0) * self.rows if part.max() > IN_NULL_SPACE else None
+        return np.where(part > NEARLY_SINGULAR, part, 0) * self.rows if norm(part) > IN_NULL_SPACE else None
 
     @property
     def is_rank_deficient(self) -> bool:
         """Whether the rank of J, to within rounding, is below both m and n."""
         parts = self._in_null_space(self._pseudoinverse), self._in_left_null_space(self._pseudoinverse)
-        return all(abs(part).max() > 10 * IN_NULL_SPACE for part in parts)
+        return all(norm(part) > 10 * IN_NULL_SPACE for part in parts)
 
     @property
     def has_zero_row_or_column(self) -> bool:

@@ -13,13 +13,15 @@ Then F crosses zero near x. This is Kantorovich's argument, with its constants s
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from broyden_cli.blocks import Block
+from broyden_cli.linalg.chunks import entrywise, everywhere, largest
 from broyden_cli.linalg.matrices import SingularMatrix
-from broyden_cli.linalg.vectors import size_or
+from broyden_cli.linalg.vectors import max_norm, size_or
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.verdict.evidence import (
     ABOVE_NOISE,
@@ -75,91 +77,115 @@ def uncertainty(point: Point, sizes: np.ndarray, inverse: Inverse, eps: float) -
 
 
 def as_simple(
-    run: Run, point: Point, residual: Residual, inverse: Inverse, max_size: np.ndarray, limit: float = np.inf
+    run: Run, point: Point, residual: Residual, inverse: Inverse, max_size: np.ndarray
 ) -> SimpleRoot | None:
-    """The error of a simple root. None, or `SingularMatrix`, means only that this test could not tell.
-
-    No probes are made if rounding may move some unknown by more than `limit`.
-    """
+    """The error of a simple root. None, or `SingularMatrix`, means only that this test could not tell."""
     x, system = point.x, run.system
     if system.m != system.n:
         return None
     correction, rounding = inverse(residual.value), rounding_effect(residual.noise, inverse)
-    if limit < np.inf and rounding.max() > limit:
-        return None
     if system.bounded and (abs(system.within_bounds(x - correction) - (x - correction)) > rounding * 2).any():
         return None  # The root lies beyond a bound.
-
-    # Arrays are changed in place and deleted early, as each may hold millions of entries.
-    error = abs(correction)
-    del correction
-    min_radius = error * (2 * ABOVE_ERROR)
-    min_radius += rounding * ABOVE_NOISE
-    error += rounding
-    radius = _probe_radius(run, x, min_radius, error, max_size)
+    radius = _probe_radius(run, x, correction, rounding, max_size)
     if radius is None:
         return None
-    relative_rounding = (rounding / radius).max()
-    del min_radius, rounding
-    # δ = radius·direction. Three entries in four point away from zero, since false roots lie far out along
-    # a ray on which F hardly changes.
-    direction = signs(len(x), seed=2)
-    np.negative(np.abs(direction, out=direction), out=direction, where=x < 0)
-    direction[2::4] *= -1
-
-    def difference(v: np.ndarray) -> np.ndarray:
-        moved = radius * v
-        moved += x
-        return run.evaluate(moved, probe=True).f - point.f
-
-    def displacement(change_in_f: np.ndarray) -> np.ndarray:
-        """The move that H gives for this change, in units of `radius`."""
-        move = np.asarray(inverse(change_in_f) / radius, float)
-        if not max(move.max(), -move.min()) < MAX_RESPONSE:
-            raise SingularMatrix
-        return move
-
-    forward = difference(direction)
-    # F may be exact at x, as on a constant field, but it is not at the probes. If J is singular, H magnifies
-    # their rounding errors into moves that could pass for the missing part of δ.
-    is_exact = not residual.noise.any()
-    if is_exact and (rounding_effect(abs(forward) * run.eps, inverse) * ABOVE_NOISE > radius).any():
+    relative_rounding = largest(np.divide, rounding, radius)
+    error = entrywise(lambda correction, rounding: abs(correction) + rounding, correction, rounding)
+    del correction, rounding  # Each may hold millions of entries.
+    amplification = _Probes(run, point, inverse, radius).amplification(residual.noise, relative_rounding)
+    if amplification is None:
         return None
-    response = displacement(forward)
-    second = difference(-direction)
-    second += forward
-    del forward
-    # On a mesh a solve is expensive, and a second difference within the noise moves x as the noise does.
-    within_noise = len(x) > MAX_DENSE_ORDER and (abs(second) <= residual.noise * 4).all()
-    curvature = (relative_rounding if within_noise else abs(displacement(second)).max()) / 4
-    del second
-    if curvature > MAX_CURVATURE * min(abs(response).max(), 1):  # The test below, made early to save probes.
-        return None
-    max_probes = min(system.n, MAX_PROBES)
-    amplification = max(
-        _preimage_size(direction, response, lambda v: displacement(difference(v)), max_probes), 1
-    )
     error *= amplification
-    if curvature * amplification > MAX_CURVATURE or not (error * ABOVE_ERROR <= radius).all():
+    if not everywhere(lambda error, radius: error * ABOVE_ERROR <= radius, error, radius):
         return None
     continuous = run.arithmetics.is_continuous or not run.enclose(x, error * 2).broken.any()
     return SimpleRoot(error, amplification) if continuous else None
 
 
+class _Probes:
+    """Values of F round a point. Every displacement is given in units of `radius`."""
+
+    def __init__(self, run: Run, point: Point, inverse: Inverse, radius: np.ndarray) -> None:
+        self._run, self._point, self._inverse, self._radius = run, point, inverse, radius
+
+    def amplification(self, noise: np.ndarray, relative_rounding: float) -> float | None:
+        """The factor by which H may understate an error. None unless F is nearly linear and J nonsingular.
+
+        `noise` bounds the error of F at the point, which moves x by `relative_rounding`.
+        """
+        run, x = self._run, self._point.x
+        # δ = radius·direction. Three entries in four point away from zero, since false roots lie far out
+        # along a ray on which F hardly changes.
+        direction = entrywise(
+            lambda size, x: np.where(x < 0, -abs(size), abs(size)), signs(len(x), seed=2), x
+        )
+        direction[2::4] *= -1
+        forward = self._difference(direction)
+        # F may be exact at x, as on a constant field, but it is not at the probes. If J is singular, H
+        # magnifies their rounding errors into moves that could pass for the missing part of δ.
+        if everywhere(np.logical_not, noise):
+            moves = rounding_effect(abs(forward) * run.eps, self._inverse)
+            if (moves * ABOVE_NOISE > self._radius).any():
+                return None
+        second = self._difference(direction, side=-1)
+        second += forward
+        # On a mesh a solve is expensive, and a second difference within the noise moves x as the noise does.
+        if len(x) > MAX_DENSE_ORDER and everywhere(lambda f, noise: abs(f) <= noise * 4, second, noise):
+            curvature = relative_rounding / 4
+        else:
+            curvature = float(largest(np.divide, self._inverse(second), self._radius)) / 4
+        del second
+        if not curvature <= MAX_CURVATURE:
+            return None
+        response = self._displacement(forward)
+        del forward
+        if curvature > MAX_CURVATURE * max_norm(response):  # The test below, made early to save probes.
+            return None
+        probes = min(len(x), MAX_PROBES)
+        size = _preimage_size(direction, response, lambda v: self._displacement(self._difference(v)), probes)
+        return None if size == np.inf or curvature * size > MAX_CURVATURE else max(size, 1)
+
+    def _difference(self, v: np.ndarray, side: int = 1) -> np.ndarray:
+        """The change in F over the displacement v, or over −v."""
+        along = np.add if side > 0 else np.subtract
+        moved = entrywise(lambda x, radius, v: along(x, radius * v), self._point.x, self._radius, v)
+        return self._run.evaluate(moved, probe=True).f - self._point.f
+
+    def _displacement(self, change_in_f: np.ndarray) -> np.ndarray:
+        """The move that H gives for this change."""
+        move = np.asarray(self._inverse(change_in_f) / self._radius, float)
+        if not max_norm(move) < MAX_RESPONSE:
+            raise SingularMatrix
+        return move
+
+
+def _min_radius(correction: np.ndarray, rounding: np.ndarray) -> np.ndarray:
+    return abs(correction) * (2 * ABOVE_ERROR) + rounding * ABOVE_NOISE
+
+
 def _probe_radius(
-    run: Run, x: np.ndarray, min_radius: np.ndarray, error: np.ndarray, max_size: np.ndarray
+    run: Run, x: np.ndarray, correction: np.ndarray, rounding: np.ndarray, max_size: np.ndarray
 ) -> np.ndarray | None:
-    """The size of each entry of δ, at least `min_radius`. None if that is more than ten times `NEARBY`."""
+    """The size of each entry of δ, at least `_min_radius`. None if that is more than ten times `NEARBY`."""
+
+    def is_short(x: np.ndarray, *errors: np.ndarray) -> np.ndarray:
+        return _min_radius(*errors) <= abs(x) * (10 * NEARBY)
+
+    def on_a_mesh(x: np.ndarray, max_size: np.ndarray, *errors: np.ndarray) -> np.ndarray:
+        # Across a mesh many kinks lie within √eps, such as those along a free boundary, so δ is shorter.
+        return np.maximum(size_or(x, max_size, 1) * run.eps**0.75, _min_radius(*errors))
+
     large = len(x) > MAX_DENSE_ORDER
-    if not (large and (min_radius <= abs(x) * (10 * NEARBY)).all()):
-        max_size = sizes_above_noise(max_size, error, run.eps)
-        if not is_nearby(min_radius / 10, x, max_size):
+    if not (large and everywhere(is_short, x, correction, rounding)):
+        max_size = sizes_above_noise(max_size, abs(correction) + rounding, run.eps)
+        if not is_nearby(_min_radius(correction, rounding) / 10, x, max_size):
             return None
     if large:
-        # Across a mesh many kinks lie within √eps, such as those along a free boundary, so δ is shorter.
-        radius = np.maximum(size_or(x, max_size, 1) * run.eps**0.75, min_radius)
-        return _raised_to_mean(radius, x, run.system.unknowns)
+        return _raised_to_mean(
+            entrywise(on_a_mesh, x, max_size, correction, rounding), x, run.system.unknowns
+        )
     # An unknown that cannot be told from zero is probed as zero is, or the other probes would swamp its own.
+    min_radius = _min_radius(correction, rounding)
     size = size_or(np.where(abs(x) <= min_radius, x * 0, x), max_size, 1)
     return np.maximum(size * (run.eps**0.5 / 10), min_radius)
 
@@ -170,12 +196,16 @@ def _raised_to_mean(radius: np.ndarray, x: np.ndarray, blocks: Sequence[Block]) 
     Where a field crosses zero its radius would dip, and the probes of its neighbours would swamp its own.
     """
     for span in (block.span for block in blocks if block.size > MAX_DENSE_ORDER):
-        field, floor = x[span], radius[span].mean()
-        has_one_sign = field.min() >= 0 or field.max() <= 0
-        if has_one_sign and abs(field).min() * NEARBY < floor:
-            floor = np.minimum(abs(field) * NEARBY, floor)
-        np.maximum(radius[span], floor, out=radius[span])
+        field, mean = x[span], radius[span].mean()
+        if field.min() >= 0 or field.max() <= 0:
+            radius[span] = entrywise(partial(_raised_within_sign, mean), radius[span], field)
+        else:
+            np.maximum(radius[span], mean, out=radius[span])
     return radius
+
+
+def _raised_within_sign(floor: float, radius: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.maximum(radius, np.minimum(abs(x) * NEARBY, floor))
 
 
 def _preimage_size(target: np.ndarray, image: np.ndarray, operator: Inverse, max_probes: int) -> float:
@@ -183,7 +213,7 @@ def _preimage_size(target: np.ndarray, image: np.ndarray, operator: Inverse, max
 
     The method is the generalised conjugate residual method, which is equivalent to GMRES.
     """
-    if abs(target - image).max() < MAX_MISMATCH:
+    if largest(np.subtract, target, image) < MAX_MISMATCH:
         return 1.0
     basis: list[tuple[np.ndarray, np.ndarray]] = []
     z, remainder, v = np.zeros(len(target)), target, target

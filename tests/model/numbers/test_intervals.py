@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import random
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ from function_samples import COMPUTED, samples
 from systems import scalars, system
 
 from broyden_cli.model.numbers.intervals import EDGE, INTERVALS, JUMP, POLE, Interval
+from broyden_cli.model.numbers.intervals.rounding import MIN_TO_SURVEY
 from broyden_cli.model.views.intervals import Enclosure
 
 flint = pytest.importorskip("flint")
@@ -157,3 +159,18 @@ def test_a_decision_that_hangs_on_rounding_goes_as_in_doubles_but_bars_proofs(eq
     assert enclosure(problem.start)[0].tolist() == problem.residual(problem.start).tolist()
     assert obstacle in enclosure.obstacle and bool(obstacle) == bool(enclosure.obstacle)
     assert (enclosure.lower.lo < enclosure.lower.hi).all() and (enclosure.upper.lo == np.inf).all()
+
+
+@pytest.mark.parametrize("operation", [operator.mul, operator.truediv])
+@pytest.mark.parametrize("constant", [(2, 2), (-3, -3), (0.1, 0.1), (1.5, 7), (-7, -1.5), (0, 2), (-1, 2)])
+@pytest.mark.parametrize(
+    "ends", [(1, 3), (-3, -1), (-1, 3), (1e-320, 1), (-1, -1e-310), (1, 1e308), (-1e308, -1), (1, np.inf)]
+)
+def test_a_long_array_and_one_constant_give_what_each_entry_gives_alone(operation, constant, ends):
+    """The first takes shortcuts for a constant and for a common sign, and a pair of short arrays does not."""
+    lo = np.random.default_rng(0).choice([ends[0], ends[0] * 1.1, min(ends[1], 1e308) * 0.9], MIN_TO_SURVEY)
+    many = Interval(lo, np.where(np.arange(len(lo)) % 2, lo, np.maximum(lo, ends[1])))
+    with np.errstate(all="ignore"):
+        together = operation(many, Interval(*constant))[:40]
+        alone = operation(many[:40], Interval(*np.tile(constant, (40, 1)).T))
+    np.testing.assert_array_equal([together.lo, together.hi], [alone.lo, alone.hi])

@@ -2,11 +2,16 @@
 
 import math
 
+import numpy as np
 import pytest
 from systems import among_others, scalars
 
 from broyden_cli import loads, solve
+from broyden_cli.options import Options
 from broyden_cli.solver.results.reasons import Remark
+from broyden_cli.solver.run import Run
+from broyden_cli.solver.verdict.large import error_of_multiple_root
+from broyden_cli.solver.verdict.linearised import Linearised
 
 
 def expanded(k):
@@ -78,6 +83,20 @@ def ring(left, reaction, start="1 + cos(2*pi*i/n)/2"):
 def test_a_multiple_root_at_zero_on_a_mesh_is_not_taken_for_a_continuum(left):
     result = solve(ring(left, "u[i]^3"))
     assert not result.x.any() and result.remarks == {Remark.MULTIPLE: None}
+    assert result.trusted_digits == 15
+
+
+def test_a_null_vector_that_is_spread_over_a_mesh_is_found():
+    problem = ring("0", "0")
+    linear = Linearised(Run(problem, Options()), problem.jacobian(problem.start), np.ones(problem.n))
+    assert linear.is_rank_deficient
+
+
+def test_the_error_of_a_multiple_root_on_a_mesh_covers_a_distance_over_which_the_jacobian_is_singular():
+    problem = ring("0", "u[i]^3", start="2e-8")
+    run, x = Run(problem, Options()), problem.start
+    linear = Linearised(run, problem.jacobian(x), x)
+    assert (error_of_multiple_root(run, run.evaluate(x), run.sizes(x), linear, x * 0) >= x * 0.99).all()
 
 
 def test_a_constant_field_that_is_exact_is_not_taken_for_a_simple_root():

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import reduce
-from operator import mul
+from operator import mul, truediv
 from typing import Any
 
 import numpy as np
 
-from broyden_cli.linalg.vectors import EPS
+from broyden_cli.linalg.chunks import entrywise
+from broyden_cli.linalg.vectors import EPS, all_of, any_of
 from broyden_cli.model.numbers.arithmetic import fold_runs
 from broyden_cli.model.numbers.intervals import rounding
 from broyden_cli.model.numbers.intervals.rounding import are_scalings, are_short, outward
@@ -55,7 +58,8 @@ class Interval:
 
     @property
     def mid(self) -> Any:
-        return np.where(self.lo == self.hi, self.lo, self.lo / 2 + self.hi / 2)
+        is_vector = self.lo.ndim == 1 and self.lo.shape == self.hi.shape
+        return entrywise(_midpoint, self.lo, self.hi) if is_vector else _midpoint(self.lo, self.hi)
 
     @property
     def rad(self) -> Any:
@@ -131,23 +135,29 @@ class Interval:
 
     def __mul__(self, other: Any) -> Interval:
         a, b = self, interval(other)
-        lo, hi = extremes([a.lo * b.lo, a.lo * b.hi, a.hi * b.lo, a.hi * b.hi])
-        if (unknown := np.isnan(lo)).any():
+        if not a.ndim:
+            a, b = b, a
+        lo, hi = _corner_extremes(mul, a, b.lo, b.hi)
+        if any_of(unknown := np.isnan(lo)):
             # Zero times the whole line.
             zero = unknown & (a.lo <= a.hi) & (b.lo <= b.hi)
             lo, hi = np.where(zero, 0.0, lo), np.where(zero, 0.0, hi)
-        exact = are_short(a.lo, a.hi, b.lo, b.hi) | are_scalings(a.lo, a.hi) | are_scalings(b.lo, b.hi)
-        return Interval(*outward(lo, hi, EPS * ~exact, lambda: _signs(a, b)), a.breaks | b.breaks)
+        if not all_of(exact := are_scalings(b.lo, b.hi)):
+            exact = exact | are_scalings(a.lo, a.hi)
+            if any_of(short := are_short(b.lo, b.hi)):
+                exact = exact | (short & are_short(a.lo, a.hi))
+        return Interval(*outward(lo, hi, _slack(exact), lambda: _signs(a, b)), a.breaks | b.breaks)
 
     def __truediv__(self, other: Any) -> Interval:
         a, b = self, interval(other)
         # An end at zero is given the sign of the other end.
         low, high = b.lo + 0.0, -(0.0 - b.hi)
-        lo, hi = extremes([a.lo / low, a.lo / high, a.hi / low, a.hi / high])
-        is_point = (low == high) & (a.lo == a.hi)
-        multiplies_back = are_short(lo, low) & (lo * low == a.lo) & (a.mag > MIN_EXACT_DIVIDEND)
-        exact = are_scalings(low, high) | (is_point & multiplies_back)
-        lo, hi = outward(lo, hi, EPS * ~exact, lambda: _signs(a, b))
+        lo, hi = _corner_extremes(truediv, a, low, high)
+        exact = are_scalings(low, high)
+        if not all_of(exact) and any_of(is_point := low == high):
+            multiplies_back = are_short(lo, low) & (lo * low == a.lo) & (a.mag > MIN_EXACT_DIVIDEND)
+            exact = exact | (is_point & (a.lo == a.hi) & multiplies_back)
+        lo, hi = outward(lo, hi, _slack(exact), lambda: _signs(a, b))
         pole = b.holds(0)
         if pole.any():
             across, nothing = (low < 0) & (high > 0) & (a.mag > 0), pole & (low == high)
@@ -197,6 +207,10 @@ def interval(value: Any) -> Interval:
     return value if type(value) is Interval else Interval(value, value)
 
 
+def _midpoint(lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
+    return np.where(lo == hi, lo, lo / 2 + hi / 2)
+
+
 def stacked(values: list[Any]) -> Interval:
     """The values, broadcast together and stacked along a new first axis."""
     parts = [[getattr(value, part) for value in map(interval, values)] for part in ("lo", "hi", "breaks")]
@@ -209,6 +223,27 @@ def stacked(values: list[Any]) -> Interval:
 def extremes(candidates: list[Any]) -> tuple[Any, Any]:
     """The minimum and the maximum. A NaN, from 0·∞ or ∞/∞, lies between the other corners and is ignored."""
     return reduce(np.fmin, candidates), reduce(np.fmax, candidates)
+
+
+def _corner_extremes(
+    operation: Callable[[Any, Any], Any], a: Interval, low: Any, high: Any
+) -> tuple[Any, Any]:
+    """The extremes of a product or a quotient of `a` and [low, high].
+
+    The usual second operand is one constant that is clear of zero, which leaves only one or two corners.
+    """
+    if low.ndim or not (0 < low <= high < math.inf or -math.inf < low <= high < 0):
+        return extremes([operation(end, other) for end in (a.lo, a.hi) for other in (low, high)])
+    for_lo, for_hi = (a.lo, a.hi) if low > 0 else (a.hi, a.lo)
+    if low == high:
+        return operation(for_lo, low), operation(for_hi, low)
+    lo = np.minimum(operation(for_lo, low), operation(for_lo, high))
+    return lo, np.maximum(operation(for_hi, low), operation(for_hi, high))
+
+
+def _slack(exact: Any) -> Any:
+    """The relative error of each result. It is one number if that is the same for all."""
+    return 0.0 if all_of(exact) else EPS * ~exact if any_of(exact) else EPS
 
 
 def _signs(a: Interval, b: Interval) -> tuple[Any, Any]:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from broyden_cli.linalg.vectors import EPS
+from broyden_cli.linalg.vectors import EPS, any_of
 
 MIN_NORMAL = sys.float_info.min
 HUGE = sys.float_info.max
 MAX_SUMMAND = 1e290
 """As many terms of this size as fit in memory can be added without overflow."""
+MIN_TO_SURVEY = 2000
+"""With fewer entries, finding that they all have one sign takes longer than the operations that it saves."""
 
 
 def _bits(x: Any) -> Any:
@@ -40,14 +42,18 @@ def are_scalings(*ends: Any) -> Any:
 def sum_down(a: Any, b: Any) -> Any:
     """The largest double that is at most a + b. One of the two differences is exact (Dekker, 1971)."""
     total = a + b
+    if not any_of(rounded_up := (total - a > b) | (total - b > a)):
+        return total
     bits = _bits(total)
-    return (bits - ((bits >> 63) | 1) * ((total - a > b) | (total - b > a))).view(float)
+    return (bits - ((bits >> 63) | 1) * rounded_up).view(float)
 
 
 def sum_up(a: Any, b: Any) -> Any:
     total = a + b
+    if not any_of(rounded_down := (total - a < b) | (total - b < a)):
+        return total
     bits = _bits(total)
-    return (bits + ((bits >> 63) | 1) * ((total - a < b) | (total - b < a))).view(float)
+    return (bits + ((bits >> 63) | 1) * rounded_down).view(float)
 
 
 def run_sums_down(terms: np.ndarray, starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -66,6 +72,16 @@ def run_sums_down(terms: np.ndarray, starts: np.ndarray, counts: np.ndarray) -> 
     return np.where(size > HUGE / 8, -np.inf, total)
 
 
+def _common_sign(lo: Any, hi: Any) -> int:
+    """The sign of many intervals, if all share it and are clear of underflow and overflow. Otherwise 0."""
+    if np.size(lo) < MIN_TO_SURVEY:
+        return 0
+    lowest, highest = lo.min(), hi.max()
+    if lowest > 4 * MIN_NORMAL and highest < HUGE / 2:
+        return 1
+    return -1 if lowest > -HUGE / 2 and highest < -4 * MIN_NORMAL else 0
+
+
 def outward(
     lo: Any, hi: Any, slack: Any, signs: Callable[[], tuple[Any, Any]] | None = None
 ) -> tuple[Any, Any]:
@@ -73,10 +89,12 @@ def outward(
 
     `signs` tells where the true values are known to be ≥ 0 and where ≤ 0. It is used only near zero.
     """
+    if sign := _common_sign(lo, hi):
+        return lo * (1 - slack * sign), hi * (1 + slack * sign)
     lo = np.minimum(lo, HUGE / 2) * (1 - np.copysign(slack, lo))
     hi = np.maximum(hi, -HUGE / 2) * (1 + np.copysign(slack, hi))
     low, high = abs(lo) < 2 * MIN_NORMAL, abs(hi) < 2 * MIN_NORMAL
-    if low.any() or high.any():
+    if any_of(low) or any_of(high):
         positive, negative = signs() if signs else (False, False)
         lo = np.where(low, np.where(positive, 0.0, -4 * MIN_NORMAL), lo)
         hi = np.where(high, np.where(negative, 0.0, 4 * MIN_NORMAL), hi)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from broyden_cli.functions import RECORDS, Function
-from broyden_cli.linalg.vectors import EPS
+from broyden_cli.linalg.vectors import EPS, any_of
 from broyden_cli.model.numbers.arithmetic import in_doubles
 from broyden_cli.model.numbers.intervals.interval import EDGE, JUMP, POLE, Interval, extremes, interval
 from broyden_cli.model.numbers.intervals.rounding import MIN_NORMAL, are_scalings, are_short, outward
@@ -69,8 +69,13 @@ def monotone(record: Function, *arguments: Interval) -> Interval:
         (x,), (at, value) = arguments, record.exact
         x = abs(x) if record.trend == "|" else x
         beyond, before = (x.hi <= at, x.lo >= at) if record.trend == "-" else (x.lo >= at, x.hi <= at)
-        lo, hi = np.where(beyond, np.maximum(lo, value), lo), np.where(before, np.minimum(hi, value), hi)
-    return Interval(np.where(empty, np.nan, lo), np.where(empty, np.nan, hi), breaks)
+        if any_of(too_low := beyond & (lo < value)):
+            lo = np.where(too_low, value, lo)
+        if any_of(too_high := before & (hi > value)):
+            hi = np.where(too_high, value, hi)
+    if any_of(empty):
+        lo, hi = np.where(empty, np.nan, lo), np.where(empty, np.nan, hi)
+    return Interval(lo, hi, breaks)
 
 
 def call(name: str, *arguments: Any) -> Interval:
