@@ -17,12 +17,12 @@ CHUNK = 2**15
 """The number of entries evaluated at once. The temporaries of this many stay in the processor's cache."""
 
 
-def _spans(length: int) -> Iterator[slice]:
-    return (slice(start, start + CHUNK) for start in range(0, length, CHUNK))
+def spans(length: int, size: int = CHUNK) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, length, size))
 
 
 def _values(formula: Callable[..., Any], vectors: tuple[np.ndarray, ...]) -> Iterator[Any]:
-    return (formula(*(vector[span] for vector in vectors)) for span in _spans(len(vectors[0])))
+    return (formula(*(vector[span] for vector in vectors)) for span in spans(len(vectors[0])))
 
 
 def entrywise(formula: Callable[..., np.ndarray], *vectors: np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ def entrywise(formula: Callable[..., np.ndarray], *vectors: np.ndarray) -> np.nd
     if len(vectors[0]) <= CHUNK:
         return formula(*vectors)
     result = np.empty(len(vectors[0]), formula(*(vector[:1] for vector in vectors)).dtype)
-    for span, values in zip(_spans(len(result)), _values(formula, vectors), strict=True):
+    for span, values in zip(spans(len(result)), _values(formula, vectors), strict=True):
         result[span] = values
     return result
 

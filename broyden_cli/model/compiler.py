@@ -17,6 +17,7 @@ from broyden_cli.errors import refusal
 from broyden_cli.functions import record_of
 from broyden_cli.language.problem import Problem
 from broyden_cli.linalg.choice import Layout
+from broyden_cli.linalg.chunks import everywhere
 from broyden_cli.linalg.vectors import EPS, finite
 from broyden_cli.model.equations import MAX_PRECISE_TERMS
 from broyden_cli.model.evaluation.passes import Passes
@@ -56,6 +57,12 @@ def compile_problem(problem: Problem, *, cache: bool = True) -> System:
     if system.n * np.dtype(float).itemsize > MAX_KEPT_BYTES and system.compact_layout == Layout.BANDED:
         keep_all_freed_memory()
     return system
+
+
+def _is_plainly_rounded(lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
+    """A constant that is NaN counts too. It stands in a branch that is not taken, or else F is undefined."""
+    size = np.maximum(-lo, hi)
+    return ~(np.isinf(size) | (hi - lo > size * (2 * MAX_PLAIN_ROUNDINGS * EPS)))
 
 
 class _OtherArithmetics:
@@ -133,12 +140,11 @@ class _OtherArithmetics:
         if not plan.coefficients:
             return all(float(text) >= sys.float_info.min or not text.strip("0.") for text in plan.literals)
         constants = self._enclosure.values[plan.computed :]
-        if self.has_ties or self._enclosure.is_recomputed or np.isinf(constants.mag).any():
+        if self.has_ties or self._enclosure.is_recomputed:
             return False
         if self.is_continuous and plan.length > MAX_KEPT_SLOTS:
             del self._enclosure  # The verdict may well need no other intervals.
-        # A constant that is NaN stands in a branch that is not taken, or else F itself is undefined.
-        return not (constants.hi - constants.lo > constants.mag * (2 * MAX_PLAIN_ROUNDINGS * EPS)).any()
+        return everywhere(_is_plainly_rounded, constants.lo, constants.hi)
 
     @property
     def has_ties(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from broyden_cli.linalg.choice import MAX_STORED_ENTRIES, Layout, layout_for, stored_dense
+from broyden_cli.linalg.chunks import CHUNK, everywhere, spans
 from broyden_cli.linalg.matrices import LowRank, Matrix, Operator
 from broyden_cli.linalg.vectors import finite
 from broyden_cli.model.evaluation.passes import Partials
@@ -33,6 +34,11 @@ class _Links(NamedTuple):
     places: np.ndarray
     rows: np.ndarray
     sources: np.ndarray
+
+
+def _starts_of(links: _Links) -> np.ndarray:
+    """Where each row begins among these links."""
+    return np.flatnonzero(np.diff(links.rows, prepend=-1))
 
 
 class ChainedAssembly:
@@ -134,18 +140,32 @@ class ChainedAssembly:
         return np.bincount(self._rows[on], self._flat(partials, arithmetic)[self._direct][on], self._plan.n)
 
     def _dense(self, flat: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
-        table = arithmetic.zeros(self._height * self._plan.n)
-        np.add.at(table, self._rows.astype(np.int64) * self._plan.n + self._columns, flat[self._direct])
+        """It goes by chunks, since each temporary would otherwise be as large as the matrix."""
+        n = self._plan.n
+        table = arithmetic.zeros(self._height * n)
+        for span in spans(len(self._direct)):
+            places = self._rows[span].astype(np.int64) * n + self._columns[span]
+            np.add.at(table, places, flat[self._direct[span]])
         table = table.reshape(self._height, -1)
-        times = np.multiply if finite(flat).all() else arithmetic.functions["chain"]
-        for (places, rows, sources), starts in zip(self._links, self._starts, strict=True):
+        times = np.multiply if everywhere(finite, flat) else arithmetic.functions["chain"]
+        for (places, rows, sources), starts in self._dense_links:
             table[rows[starts]] += np.add.reduceat(times(table[sources], flat[places, None]), starts)
         return table[: self._plan.m].copy()
 
     @cached_property
+    def _dense_links(self) -> list[tuple[_Links, np.ndarray]]:
+        """The links of each level in parts whose dense rows fill a chunk, with the starts of their rows."""
+        size = max(CHUNK // self._plan.n, 1)
+        parts = [
+            _Links(*(column[span] for column in links))
+            for links in self._links
+            for span in spans(len(links.rows), size)
+        ]
+        return [(part, _starts_of(part)) for part in parts]
+
+    @cached_property
     def _starts(self) -> list[np.ndarray]:
-        """Where each row begins among the links of its level."""
-        return [np.flatnonzero(np.diff(links.rows, prepend=-1)) for links in self._links]
+        return list(map(_starts_of, self._links))
 
     def _sparse(self, flat: np.ndarray, apart: np.ndarray | None = None) -> Any:
         """The rows of all the slots. Each slot in `apart` is treated as one more unknown."""
