@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import weakref
+
 import numpy as np
 
+from broyden_cli.linalg.chunks import spans
 from broyden_cli.linalg.factorize import Algebra, MinimumNorm
 from broyden_cli.linalg.generic import GenericLU
 from broyden_cli.linalg.matrices import Matrix, SingularMatrix, transposed_product
@@ -121,8 +124,8 @@ class ProductForm(_LimitedMemory):
         self._lengths: list[float] = []
         self._latest: np.ndarray | None = None
         """The F that the last stored direction belongs to."""
-        self._applied: tuple[np.ndarray, np.ndarray] | None = None
-        """The last f that `solve` was given, and Hf."""
+        self._applied: tuple[weakref.ref[np.ndarray], np.ndarray] | None = None
+        """The last f that `solve` was given, which is not kept alive for this, and Hf."""
 
     def _store(self, vector: np.ndarray, divisor: float) -> None:
         """Stores vector / divisor as the next direction."""
@@ -138,17 +141,18 @@ class ProductForm(_LimitedMemory):
     def solve(self, f: np.ndarray) -> np.ndarray:
         if f is self._latest:
             return self._directions[len(self._lengths)]
-        if self._applied and f is self._applied[0]:
+        if self._applied and f is self._applied[0]():
             return self._applied[1]
-        self._applied = None  # Its two vectors are freed before two more are made.
+        self._applied = None  # The last answer is freed before the next is made.
         z, stored = self.factors.solve(f), self._directions[: len(self._lengths) + 1]
         if self._lengths:
             along, weights = stored[:-1] @ z, np.zeros(len(stored), z.dtype)
             for j, (t, products) in enumerate(zip(self._lengths, self._products, strict=False)):
                 weights[j + 1] = (along[j] + products @ weights[: j + 1]) / products[j]
                 weights[j] += weights[j + 1] * (t - 1)
-            z += weights @ stored
-        self._applied = f, z
+            for span in spans(len(z)):
+                z[span] += weights @ stored[:, span]
+        self._applied = weakref.ref(f), z
         return z
 
     def update(self, secant: Secant) -> None:

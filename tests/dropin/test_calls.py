@@ -44,6 +44,44 @@ def test_a_slope_of_zero_at_a_start_of_zero_suggests_no_unit():
     assert answer.success and answer.nfev < 18
 
 
+def saddle(x):
+    return [x[0] - 3 * x[1], x[1] - 3 * x[0]]
+
+
+@pytest.mark.parametrize(
+    ("function", "start", "expected"),
+    [
+        (lambda x: [x[0] + x[1] - 3, x[0] - x[1] - 1], [1, 1], [2, 1]),
+        (saddle, [1, -0.5], [0, 0]),
+        (saddle, [-0.5, 0], [0, 0]),
+        (lambda x: [x[0] - x[1], x[0] + x[2] - 2, x[0] * x[1] - 4], [2 + 1e-8, 2 + 1e-8, 0], [2, 2, 0]),
+    ],
+)
+def test_a_linear_problem_takes_a_jacobian_two_steps_and_two_probes(function, start, expected):
+    """An unknown that starts and ends at zero has no size of its own, and must not need an examination."""
+    answer = root(function, start)
+    assert answer.x.tolist() == expected and answer.digits >= 13 and answer.nfev <= len(start) + 5
+
+
+@pytest.mark.parametrize("size", [3e-10, 3e-15])
+def test_a_tiny_root_from_a_start_of_zero_keeps_its_own_digits(size):
+    answer = root(lambda x: [x[0] ** 2 - 2, x[1] * x[0] ** 2 - 2 * size], [1, 0])
+    assert answer.x[1] == approx(size, rel=1e-14, abs=0) and answer.result.errors[1] < size * 1e-12
+
+
+def test_a_tiny_root_is_not_rounded_to_zero():
+    assert root(lambda x: x - 1e-15, [1]).x == approx([1e-15], rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("name", "factor"), [("wood", 100), ("watson", 10)])
+def test_a_curved_valley_is_left_whatever_the_last_digits_of_the_start(name, factor, seed):
+    system = load(ROOT / f"problems/mgh/{name}.yaml", parameters={"n": 9} if name == "watson" else {})
+    start = system.start * factor if system.start.any() else system.start + factor
+    answer = root(system.residual, start * (1 + 1e-13 * np.random.default_rng(seed).normal(size=system.n)))
+    assert answer.success and answer.nfev < 100 * system.n
+
+
 def test_zeros_seen_in_one_jacobian_make_the_next_cheap():
     answer = root(lambda x: x**3 + x - np.arange(1, 101), np.ones(100))
     assert (

@@ -6,6 +6,7 @@ from meshes import EDGE, EVERY, cube, square, stencil
 from systems import refused, system
 
 from broyden_cli import solve
+from broyden_cli.linalg.banded import DefiniteTridiagonal
 
 pytest.importorskip("pyamg")
 U = stencil("u")
@@ -129,6 +130,20 @@ def test_a_fine_line_has_its_root_up_to_the_fold(load, digits):
     result = solve(system(LINE, load=load))
     assert result.linear_solvers == ("banded LU",) and result.trusted_digits >= digits
     assert result.x.max() == pytest.approx(2 * np.log(np.cosh(theta / 4)), rel=10.0**-digits)
+
+
+def test_a_fine_line_is_audited_once_with_four_solves(monkeypatch):
+    """Its residual is at rounding level two steps early, and its running error bound leaves five digits."""
+    solves, solve_with = [], DefiniteTridiagonal.solve
+    monkeypatch.setattr(DefiniteTridiagonal, "solve", lambda *given: solves.append(1) or solve_with(*given))
+    result = solve(system(LINE))
+    own = result.method_evaluations
+    assert not result.history[-1].rounded and result.evaluations.residual - own.residual == 4
+    assert len(solves) - result.iterations - own.jacobian <= 4
+
+
+def test_an_equation_of_a_long_family_is_named_by_its_index():
+    assert system(LINE).equation_label(150_000).endswith("i = 150001)")
 
 
 def test_a_fine_line_just_past_its_fold_has_none_though_its_residual_is_at_rounding_level():

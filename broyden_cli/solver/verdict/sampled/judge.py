@@ -48,7 +48,7 @@ PROBE_MARGIN = 4
 """While steps still help, probes wait until the next step should end this far within the tolerance."""
 SETTLED = PROBE_STEP / 2 * REUSE_WITHIN
 """Probes wait until the relative Newton correction is below this, so that they also hold at its end."""
-AT_ROUNDING = 4
+NEGLIGIBLE_STEP = 4
 """A correction within this many eps of x is mostly rounding, and the answer is not moved by it."""
 MAX_LAST_STEPS = 2
 """The steps after the probes: one to come within the tolerance, and one more for the digits beyond it."""
@@ -228,7 +228,7 @@ class SampledJudge:
                 correction = approximation.correction(point.f)
             if estimate.vanished is not None:
                 correction = np.where(point.x, correction, 0.0)
-            if max_norm(ratio(correction, abs(point.x))) <= run.eps * AT_ROUNDING:
+            if max_norm(ratio(correction, abs(point.x))) <= run.eps * NEGLIGIBLE_STEP:
                 break
             further = run.evaluate(run.system.within_bounds(point.x - correction))
             if not further.norm <= point.norm:
