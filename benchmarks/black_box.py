@@ -49,7 +49,7 @@ def overhead() -> bool:
     for name, (ours, theirs) in times.items():
         report(f"{name}, root / hybr", ours, theirs, "µs")
     ours, theirs = (statistics.geometric_mean(column) for column in zip(*times.values(), strict=True))
-    return report("their geometric mean", ours, theirs, "µs", high=30)
+    return report("their geometric mean", ours, theirs, "µs", high=20)
 
 
 def shots(solver: Callable, miss: Callable, start: tuple[float, float]) -> int | None:
