@@ -151,6 +151,11 @@ def test_a_start_that_is_a_root_is_not_left(method):
     assert result.solved and result.x == approx(problem.start, abs=1e-15)
 
 
+@pytest.mark.parametrize(("constant", "solved"), [("0.14285714285714", True), ("0.14285714285724", False)])
+def test_fourteen_digits_may_be_wrong_by_their_rounding_but_not_by_more(constant, solved):
+    assert solve(scalars("7*x + 7*y = 1", f"x + y = {constant}", x=1, y=2), method="lm").solved == solved
+
+
 def test_long_numbers_are_taken_as_rounded_and_the_report_says_so():
     rounded = solve(scalars("3*x = 1", "x = 0.3333333333333333", x=0))
     assert (rounded.status, set(rounded.remarks)) == ("converged", {Remark.ROUNDED_CONSTANTS})

@@ -27,6 +27,9 @@ FAST = 1e-3
 """A step that leaves less than this fraction of the residual is past linear convergence."""
 SHIFT_POWER = 0.45
 """The δ of a damped solve is the precise eps to this power. Its rounding errors grow like eps/δ²."""
+PERTURBATION_MARGIN = 4
+"""Random changes of the constants have half their full size on average, and their effects partly cancel. So
+the rounding of the constants may move F this many times as much."""
 JUMP_TEST_RATIO = 1e12
 """Over this factor in distance, even an F that grows like the twentieth root of it changes fourfold."""
 
@@ -128,7 +131,8 @@ class Precise:
             breaks = run.enclose(state.x, abs(state.x) * run.eps, self.system).breaks
             weights = np.where(breaks & EDGE, 0, weights)
         change = max(norm((variant.residual(state.x) - state.f) * weights) for variant in variants)
-        return state.merit <= change and is_small_against_start(run, run.system.arithmetic.array(state.f))
+        is_explained = state.merit <= change * PERTURBATION_MARGIN
+        return is_explained and is_small_against_start(run, run.system.arithmetic.array(state.f))
 
     def breaks_near(self, x: np.ndarray, error: np.ndarray) -> int:
         """The flags of POLE, JUMP and EDGE for what intervals find within twice the error of x."""
