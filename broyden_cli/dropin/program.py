@@ -65,8 +65,7 @@ class Program:
         # The solver silences numpy, as it tries points where F may be undefined. A caller's traps stay set.
         if not _TRAPS.isdisjoint((actions := np.geterr()).values()):
             self._traps = {kind: action for kind, action in actions.items() if action in _TRAPS}
-        is_plain = len(self._shape) == 1 and not (self._complex or self._returns_both or self._traps)
-        self._needs_wrapping = not is_plain
+        self._needs_wrapping = len(self._shape) != 1 or self._complex or bool(self._traps)
 
     @property
     def name(self) -> str:
@@ -88,6 +87,7 @@ class Program:
             raise Raised(error) from None
 
     def residual(self, x: np.ndarray) -> np.ndarray:
+        key = x.tobytes() if self._returns_both else b""
         try:
             returned = self._wrapped_call(x) if self._needs_wrapping else self._fun(x, *self._args)
         except OutOfTime:
@@ -97,20 +97,18 @@ class Program:
                 raise Raised(error) from None
             self.first_error = self.first_error or (x, error)
             return np.full(self._m * (1 + self._complex), np.nan)
+        if self._returns_both:
+            if not isinstance(returned, tuple | list) or len(returned) != 2:
+                raise TypeError("with jac=True, fun must return the residuals and the Jacobian")
+            returned, matrix = returned
+            self._remember(key, matrix)
         f = np.array(returned)
         return f if f.dtype is DOUBLE and f.shape == self._flat_shape else self._converted(f)
 
     def _wrapped_call(self, x: np.ndarray) -> Any:
-        """Calls `fun` with x in its shape and the caller's traps set. It keeps any Jacobian returned."""
-        key = x.tobytes()
+        """Calls `fun` with x in the caller's shape and kind of number, and with the caller's traps set."""
         with np.errstate(**self._traps):
-            returned = self._fun(self.shaped(x), *self._args)
-        if not self._returns_both:
-            return returned
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise TypeError("with jac=True, fun must return the residuals and the Jacobian")
-        self._remember(key, returned[1])
-        return returned[0]
+            return self._fun(self.shaped(x), *self._args)
 
     def _converted(self, f: np.ndarray) -> np.ndarray:
         """Flat doubles. The first value of `fun` sets the size that the others must have."""

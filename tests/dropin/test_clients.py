@@ -95,6 +95,14 @@ def test_a_loose_tolerance_is_usually_as_accurate_as_scipys():
     assert len(worse) <= len(cases) / 4
 
 
+def test_a_ragged_jacobian_beyond_the_start_is_an_error_and_not_an_undefined_point():
+    def both(x):
+        return [x[0] ** 2 - 2, x[1] - 1], [[2 * x[0] if x[0] < 1.2 else 2 * x[:1], 0], [0, 1]]
+
+    with pytest.raises(ValueError, match="sequence"):
+        root(both, [1, 0], jac=True)
+
+
 def test_the_last_call_is_spent_on_one_more_step():
     assert all(abs(root(lambda x: x * (3 - x), [x0], tol=1e-8).x - 3) < 4e-15 for x0 in (2, 4, 7))
 

@@ -2,31 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from broyden_cli.linalg.chunks import CHUNK
-
-
-class _Counting(Mapping[str, np.ndarray]):
-    """One index that counts up. Its values are made when they are read, since a plan keeps its domains."""
-
-    def __init__(self, name: str, first: int, count: int) -> None:
-        self._ranges = {name: (first, first + count)}
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return np.arange(*self._ranges[name])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._ranges
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._ranges)
-
-    def __len__(self) -> int:
-        return 1
 
 
 class Domain(NamedTuple):
@@ -63,9 +42,9 @@ class Domain(NamedTuple):
 
         Also returns the number of the old point that each new one came from.
         """
-        if self.size == 1 and index and not self.indices and counts[0] > CHUNK:
-            count = int(counts[0])
-            return Domain(count, _Counting(index, int(np.ravel(first)[0]), count)), np.zeros(count, np.int64)
+        if self.size == 1 and index and not self.indices:  # The usual case fills one array, and not five.
+            start, count = np.ravel(first)[0], int(counts[0])
+            return Domain(count, {index: np.arange(start, start + count)}), np.zeros(count, np.int64)
         parents = np.repeat(np.arange(self.size), counts)
         indices = dict(self.select(parents).indices)
         if index:
