@@ -25,7 +25,7 @@ def _values(formula: Callable[..., Any], vectors: tuple[np.ndarray, ...]) -> Ite
     return (formula(*(vector[span] for vector in vectors)) for span in spans(len(vectors[0])))
 
 
-def entrywise(formula: Callable[..., np.ndarray], *vectors: np.ndarray) -> np.ndarray:
+def by_chunks(formula: Callable[..., np.ndarray], *vectors: np.ndarray) -> np.ndarray:
     """`formula(*vectors)`, if each entry of that depends only on the same entry of each vector."""
     if len(vectors[0]) <= CHUNK:
         return formula(*vectors)
@@ -42,8 +42,8 @@ def everywhere(condition: Callable[..., np.ndarray], *vectors: np.ndarray) -> bo
     return all(map(all_of, _values(condition, vectors)))
 
 
-def largest(formula: Callable[..., np.ndarray], *vectors: np.ndarray) -> Any:
-    """The largest magnitude of an entrywise formula. It is NaN if any entry is."""
+def max_norm_of(formula: Callable[..., np.ndarray], *vectors: np.ndarray) -> Any:
+    """The largest magnitude of an entrywise formula. See `max_norm`."""
     if len(vectors[0]) <= CHUNK:
         return max_norm(formula(*vectors))
     return max_norm(np.array([max_norm(values) for values in _values(formula, vectors)]))

@@ -54,7 +54,7 @@ def norm(vector: np.ndarray) -> Any:
 
 
 def max_norm(vector: np.ndarray) -> Any:
-    """The largest magnitude of an entry. It is NaN if any entry is."""
+    """The largest magnitude of an entry. In doubles, it is NaN if any entry is."""
     if len(vector) <= FEW and vector.dtype is DOUBLE:
         largest = 0.0
         for value in vector.tolist():
@@ -67,7 +67,7 @@ def max_norm(vector: np.ndarray) -> Any:
 
 
 def all_between(values: np.ndarray, low: float, high: float = math.inf) -> bool:
-    """Whether every entry is strictly between the limits, as a NaN never is."""
+    """Whether every entry is strictly between the limits. An infinite entry or a NaN never is."""
     if values.size > FEW:
         return bool(low < values.min() and values.max() < high)
     for value in values.ravel().tolist():  # noqa: SIM110

@@ -78,7 +78,7 @@ class NoStep(Exception):
 
 
 class Stale(NoStep):
-    """The rule might find a step, but expects a fresh Jacobian to be quicker. The point is no root yet."""
+    """The rule asks for a fresh Jacobian while it is still making progress, so the point is not reviewed."""
 
 
 class Iterate:

@@ -28,6 +28,8 @@ MAX_DOUBLINGS = 8
 """Enough to take `DEGENERATE_LENGTH` back to a full step."""
 STALE_CONTRACTION = 0.7
 """If a step with an updated matrix has a larger θ, a fresh Jacobian is taken."""
+FAST_CONTRACTION = 0.2
+"""A step with a smaller θ is not at a multiple root, where even Newton's step leaves at least a quarter."""
 CYCLE_GAIN = 2.0
 """−ln θ of a step with a fresh multigrid cycle, which leaves about a tenth of the error."""
 RECENT_STEPS = 3
@@ -88,7 +90,7 @@ class NaturalSearch:
             gain = self._gains[-1]
             if gain < -math.log(STALE_CONTRACTION) or self._fresh_is_quicker(relative_size, model.factors):
                 # Slow steps may have reached a multiple root, or rounding. Fast ones have further to go.
-                raise Stale if gain > CYCLE_GAIN else NoStep
+                raise Stale if gain > -math.log(FAST_CONTRACTION) else NoStep
         if len(self._damped_gains) == STALLING_STEPS and sum(self._damped_gains) < STALLING_GAIN:
             raise NoStep
         best = attempt(1.0)

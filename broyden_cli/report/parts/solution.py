@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from broyden_cli.blocks import Block, block_at, label, with_imaginary
-from broyden_cli.linalg.chunks import entrywise
+from broyden_cli.linalg.chunks import by_chunks
 from broyden_cli.records.formats.numbers import exact, scientific, significant
 from broyden_cli.records.formats.text import clip
 from broyden_cli.records.selection import extent
@@ -31,7 +31,7 @@ def without_noise(result: Result) -> np.ndarray:
     """The answer, with 0 for each unknown that is no larger than twice its estimated error."""
     if result.errors is None or not result.solved:
         return result.x
-    return entrywise(lambda x, errors: np.where(abs(x) <= 2 * errors, 0 * x, x), result.x, result.errors)
+    return by_chunks(lambda x, errors: np.where(abs(x) <= 2 * errors, 0 * x, x), result.x, result.errors)
 
 
 def signs_aligned(texts: Sequence[str]) -> list[str]:

@@ -37,7 +37,7 @@ class ColumnGroups:
     def __init__(self, system: Equations, pattern: Matrix) -> None:
         self._system, m, n = system, system.m, system.n
         self._is_full = is_dense(pattern) and all_of(pattern)
-        self.rows: Any = (..., None)
+        self.rows: Any = (..., None)  # For a full pattern, these indices only give a vector its axis.
         self.columns: Any = ...
         self.count, self.shape = n, (m, n)
         if not self._is_full:

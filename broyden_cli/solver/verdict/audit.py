@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from broyden_cli.linalg.choice import LARGE_ORDER, Layout
-from broyden_cli.linalg.chunks import entrywise
+from broyden_cli.linalg.chunks import by_chunks
 from broyden_cli.linalg.matrices import Matrix, SingularMatrix, finite_part, is_finite
 from broyden_cli.linalg.vectors import max_norm, norm, ratio, size_or
 from broyden_cli.model.equations import MAX_PRECISE_TERMS
@@ -86,7 +86,7 @@ class Audit:
         if self._enclosed is None:
             bounds = run.enclose(point.x, 0)
             middle = bounds.mid
-            noise = entrywise(
+            noise = by_chunks(
                 lambda lo, mid, hi: np.maximum(hi - mid, mid - lo), bounds.lo, middle, bounds.hi
             )
             self._enclosed = Residual(middle, noise)
@@ -173,7 +173,7 @@ class Audit:
         run, x = self._run, self._point.x
         max_size = sizes_above_noise(self._max_size, error, run.eps)
         # No bound on F covers the rounding of x itself.
-        error = entrywise(lambda error, x: error + abs(x) * (run.eps / 4), error, x)
+        error = by_chunks(lambda error, x: error + abs(x) * (run.eps / 4), error, x)
         digits = trusted_digits(x, error, max_size, run.eps)
         too_few = digits < self._wanted_digits and not self._fixed
         if self._can_polish and (too_few or self._needs_high_precision(error)):
@@ -195,7 +195,7 @@ class Audit:
         negligible = 10.0**-self._wanted_digits / 10
 
         def relative(correction: np.ndarray) -> np.ndarray:
-            return entrywise(
+            return by_chunks(
                 lambda step, x, past: step / size_or(x, past, 1), correction, first, self._max_size
             )
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from broyden_cli.linalg.chunks import entrywise, everywhere, largest
+from broyden_cli.linalg.chunks import by_chunks, everywhere, max_norm_of
 from broyden_cli.linalg.vectors import any_of, log, max_norm, ratio, scatter, size_or
 from broyden_cli.solver.results.reasons import NO_REMARKS, Objection, Remarks
 from broyden_cli.solver.results.result import Status
@@ -89,7 +89,7 @@ def sizes_above_noise(max_size: np.ndarray, error: np.ndarray, eps: float) -> np
             return max_size
         return np.where(only_noise & (error <= ceiling * eps**0.75), ceiling, max_size)
 
-    return entrywise(raised, max_size, error)
+    return by_chunks(raised, max_size, error)
 
 
 def is_small_against_start(run: Run, f: np.ndarray) -> bool:
@@ -120,7 +120,7 @@ def trusted_digits(x: np.ndarray, error: np.ndarray, max_size: np.ndarray, eps: 
             size = np.where(maybe_zero & (has_no_digit | negligible), reference, size)
         return ratio(error, size)
 
-    return digits_of(largest(relative_error, x, error, max_size), eps)
+    return digits_of(max_norm_of(relative_error, x, error, max_size), eps)
 
 
 def digits_of(relative_error: float, eps: float) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from broyden_cli.linalg.chunks import entrywise, everywhere
+from broyden_cli.linalg.chunks import by_chunks, everywhere
 from broyden_cli.linalg.vectors import any_of, max_norm, norm, ratio, size_or
 from broyden_cli.solver.verdict.evidence import VANISHED
 from broyden_cli.steps.base import Point
@@ -48,7 +48,7 @@ class Iterates:
         if point is not self._latest:
             self._norm_before, self._latest = self._latest.norm, point
             self._recent = [*self._recent[-3:], point.x]
-            self.max_size, self.length = entrywise(_larger_size, self.max_size, point.x), norm(point.x)
+            self.max_size, self.length = by_chunks(_larger_size, self.max_size, point.x), norm(point.x)
 
     def _step(self, back: int = 0) -> np.ndarray:
         """The last step, or the one so many before it. It is zero if there was none."""

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from broyden_cli.blocks import Block
-from broyden_cli.linalg.chunks import entrywise, everywhere, largest
+from broyden_cli.linalg.chunks import by_chunks, everywhere, max_norm_of
 from broyden_cli.linalg.matrices import SingularMatrix
-from broyden_cli.linalg.vectors import max_norm, size_or
+from broyden_cli.linalg.vectors import max_norm, norm, size_or
 from broyden_cli.solver.run import Run
 from broyden_cli.solver.verdict.evidence import (
     ABOVE_NOISE,
@@ -89,8 +89,8 @@ def as_simple(
     radius = _probe_radius(run, x, correction, rounding, max_size)
     if radius is None:
         return None
-    relative_rounding = largest(np.divide, rounding, radius)
-    error = entrywise(lambda correction, rounding: abs(correction) + rounding, correction, rounding)
+    relative_rounding = max_norm_of(np.divide, rounding, radius)
+    error = by_chunks(lambda correction, rounding: abs(correction) + rounding, correction, rounding)
     del correction, rounding  # Each may hold millions of entries.
     amplification = _Probes(run, point, inverse, radius).amplification(residual.noise, relative_rounding)
     if amplification is None:
@@ -116,14 +116,14 @@ class _Probes:
         run, x = self._run, self._point.x
         # δ = radius·direction. Three entries in four point away from zero, since false roots lie far out
         # along a ray on which F hardly changes.
-        direction = entrywise(
+        direction = by_chunks(
             lambda size, x: np.where(x < 0, -abs(size), abs(size)), signs(len(x), seed=2), x
         )
         direction[2::4] *= -1
         forward = self._difference(direction)
-        # F may be exact at x, as on a constant field, but it is not at the probes. If J is singular, H
-        # magnifies their rounding errors into moves that could pass for the missing part of δ.
-        if everywhere(np.logical_not, noise):
+        # F may be all but exact at x, as on a constant field, but it is not at the probes. If J is singular,
+        # H magnifies their rounding errors into moves that could pass for the missing part of δ.
+        if norm(noise) <= norm(forward) * run.eps:
             moves = rounding_effect(abs(forward) * run.eps, self._inverse)
             if (moves * ABOVE_NOISE > self._radius).any():
                 return None
@@ -133,7 +133,7 @@ class _Probes:
         if len(x) > MAX_DENSE_ORDER and everywhere(lambda f, noise: abs(f) <= noise * 4, second, noise):
             curvature = relative_rounding / 4
         else:
-            curvature = float(largest(np.divide, self._inverse(second), self._radius)) / 4
+            curvature = float(max_norm_of(np.divide, self._inverse(second), self._radius)) / 4
         del second
         if not curvature <= MAX_CURVATURE:
             return None
@@ -148,7 +148,7 @@ class _Probes:
     def _difference(self, v: np.ndarray, side: int = 1) -> np.ndarray:
         """The change in F over the displacement v, or over −v."""
         along = np.add if side > 0 else np.subtract
-        moved = entrywise(lambda x, radius, v: along(x, radius * v), self._point.x, self._radius, v)
+        moved = by_chunks(lambda x, radius, v: along(x, radius * v), self._point.x, self._radius, v)
         return self._run.evaluate(moved, probe=True).f - self._point.f
 
     def _displacement(self, change_in_f: np.ndarray) -> np.ndarray:
@@ -182,7 +182,7 @@ def _probe_radius(
             return None
     if large:
         return _raised_to_mean(
-            entrywise(on_a_mesh, x, max_size, correction, rounding), x, run.system.unknowns
+            by_chunks(on_a_mesh, x, max_size, correction, rounding), x, run.system.unknowns
         )
     # An unknown that cannot be told from zero is probed as zero is, or the other probes would swamp its own.
     min_radius = _min_radius(correction, rounding)
@@ -198,7 +198,7 @@ def _raised_to_mean(radius: np.ndarray, x: np.ndarray, blocks: Sequence[Block]) 
     for span in (block.span for block in blocks if block.size > MAX_DENSE_ORDER):
         field, mean = x[span], radius[span].mean()
         if field.min() >= 0 or field.max() <= 0:
-            radius[span] = entrywise(partial(_raised_within_sign, mean), radius[span], field)
+            radius[span] = by_chunks(partial(_raised_within_sign, mean), radius[span], field)
         else:
             np.maximum(radius[span], mean, out=radius[span])
     return radius
@@ -213,7 +213,7 @@ def _preimage_size(target: np.ndarray, image: np.ndarray, operator: Inverse, max
 
     The method is the generalised conjugate residual method, which is equivalent to GMRES.
     """
-    if largest(np.subtract, target, image) < MAX_MISMATCH:
+    if max_norm_of(np.subtract, target, image) < MAX_MISMATCH:
         return 1.0
     basis: list[tuple[np.ndarray, np.ndarray]] = []
     z, remainder, v = np.zeros(len(target)), target, target

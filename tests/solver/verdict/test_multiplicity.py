@@ -99,6 +99,14 @@ def test_the_error_of_a_multiple_root_on_a_mesh_covers_a_distance_over_which_the
     assert (error_of_multiple_root(run, run.evaluate(x), run.sizes(x), linear, x * 0) >= x * 0.99).all()
 
 
+@pytest.mark.parametrize("m", [400, 1000])
+def test_a_line_with_no_flux_at_either_end_has_no_isolated_root(m):
+    head = f"parameters: {{m: {m}, h: 1/m}}\nvariables:\n  u[i in 0..m]: 2 + i*h\nequations:\n"
+    rows = ["u[0] = u[1]", "u[m] = u[m-1]", "(u[i-1] - 2*u[i] + u[i+1])/h^2 = 0 for i in 1..m-1"]
+    result = solve(loads(head + "".join(f"  - {row}\n" for row in rows)))
+    assert result.solved and Remark.NOT_ISOLATED in result.remarks
+
+
 def test_a_constant_field_that_is_exact_is_not_taken_for_a_simple_root():
     assert Remark.NOT_ISOLATED in solve(ring("0", "0", start="0.001 + cos(2*pi*i/n)")).remarks
 

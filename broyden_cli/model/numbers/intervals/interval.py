@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from broyden_cli.linalg.chunks import entrywise
+from broyden_cli.linalg.chunks import by_chunks
 from broyden_cli.linalg.vectors import EPS, all_of, any_of
 from broyden_cli.model.numbers.arithmetic import fold_runs
 from broyden_cli.model.numbers.intervals import rounding
@@ -59,7 +59,7 @@ class Interval:
     @property
     def mid(self) -> Any:
         is_vector = self.lo.ndim == 1 and self.lo.shape == self.hi.shape
-        return entrywise(_midpoint, self.lo, self.hi) if is_vector else _midpoint(self.lo, self.hi)
+        return by_chunks(_midpoint, self.lo, self.hi) if is_vector else _midpoint(self.lo, self.hi)
 
     @property
     def rad(self) -> Any:

@@ -186,9 +186,10 @@ class SampledJudge:
             return None
         probes = self._probes_around(estimate)
         last = self._after_last_steps(estimate, approximation)
-        may_fall_short = distance > threshold and not probes.straight
-        if may_fall_short and self._distances.residual(last.f, size) > tolerance:
-            return None  # It is not yet worth the calls of an examination.
+        # Straight probes check the residual themselves, but not against the own size of a tiny unknown.
+        needs_check = distance > threshold and (estimate.vanished is not None or not probes.straight)
+        if needs_check and self._distances.residual(last.f, size) > tolerance:
+            return None  # The last steps fell short of what their rate promised.
         return self._decide(last, probes, approximation, tolerance)
 
     def _try_zeros(
