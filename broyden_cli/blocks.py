@@ -54,6 +54,11 @@ def label(blocks: Sequence[Block], position: int) -> str:
     return block_at(blocks, position).label(position)
 
 
+def name_in(label: str) -> str:
+    """The name that a label belongs to: `z` for `z[3]` or `z.re`."""
+    return label.partition("[")[0].partition(".")[0].strip()
+
+
 def with_unit(name: str, unit: str) -> str:
     """A heading for a column or an axis, such as `T [degC]`."""
     return f"{name} [{unit}]" if unit else name

@@ -73,7 +73,7 @@ def answer_of(
     if made is None:
         sentences += messages.remark_messages(system, outcome.remarks)
     else:
-        if status == Status.MAX_ITERATIONS and system.max_calls and system.calls + 1 >= system.max_calls:
+        if status == Status.MAX_ITERATIONS and system.is_out_of_calls:
             sentences = [f"The number of calls to function has reached maxfev = {system.max_calls}."]
         if program.first_error:
             sentences.append(f"Where fun raised {program.first_error[1]!r}, it was taken to be undefined.")

@@ -154,7 +154,7 @@ class Array:
     body: Node | tuple[Node, ...]
 
     def __post_init__(self) -> None:
-        inside = set[str]().union(*map(names_in, self.bodies)) - {span.index for span in self.ranges}
+        inside = set[str]().union(*map(names_in, self.bodies)) - indices_of(self.ranges)
         self.names = frozenset(inside.union(*map(names_in, ends_of(self.ranges))))
         """What `names_in` gives for it. Arrays that share arrays would take exponential time to walk."""
 

@@ -10,13 +10,7 @@ from scipy.sparse import block_array, eye_array
 
 from broyden_cli.linalg.banded import factor_band
 from broyden_cli.linalg.choice import Solver, is_narrow
-from broyden_cli.linalg.matrices import (
-    Factorization,
-    SingularMatrix,
-    Sparse,
-    column_maxima,
-    magnitudes,
-)
+from broyden_cli.linalg.matrices import Factorization, SingularMatrix, Sparse, column_maxima, magnitudes
 from broyden_cli.linalg.superlu import superlu
 
 PIVOT_THRESHOLD = 0.01

@@ -63,6 +63,11 @@ class BlackBox(Equations, Derivatives):
         self.m = len(f)
         self._max_known = REMEMBERED_NUMBERS // (self.n + self.m)
 
+    @property
+    def is_out_of_calls(self) -> bool:
+        """Whether the only call left is the one that is kept for `end_at`."""
+        return self.calls + 1 >= (self.max_calls or math.inf)
+
     def residual(self, x: np.ndarray) -> np.ndarray:
         # A copy that the function may write to, in which −0 is 0.
         x = (self.within_bounds(x) if self.bounded else x) + self._zeros
@@ -70,7 +75,7 @@ class BlackBox(Equations, Derivatives):
             return self._known[key]
         if ddot(x, self._zeros):  # It is zero unless some entry is infinite or NaN.
             return np.full(self.m, np.nan)
-        if self.calls + 1 >= (self.max_calls or math.inf):
+        if self.is_out_of_calls:
             raise OutOfCalls
         self.calls += 1
         self._last_called = key

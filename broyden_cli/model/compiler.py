@@ -60,7 +60,10 @@ def compile_problem(problem: Problem, *, cache: bool = True) -> System:
 
 
 def _is_plainly_rounded(lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
-    """A constant that is NaN counts too. It stands in a branch that is not taken, or else F is undefined."""
+    """Marks the constants whose enclosures are finite, and no wider than ordinary rounding makes them.
+
+    A NaN is marked too, since it stands in a branch that is not taken, or else F itself is undefined.
+    """
     size = np.maximum(-lo, hi)
     return ~(np.isinf(size) | (hi - lo > size * (2 * MAX_PLAIN_ROUNDINGS * EPS)))
 

@@ -191,7 +191,7 @@ class Equations(Protocol):
 
 @lru_cache(maxsize=16)
 def _full_pattern(m: int, n: int) -> np.ndarray:
-    """It takes no memory, and cannot be written to."""
+    """An m × n pattern that is true everywhere. It takes no memory, and cannot be written to."""
     return np.broadcast_to(True, (m, n))
 
 

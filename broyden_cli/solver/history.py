@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,15 @@ MAX_TRAJECTORY = 1_000_000
 """The entries of the iterates that are kept to measure the rate, 8 MB. Past it, step lengths are used."""
 
 
-_Step = tuple[Point, bool, bool, float | None, bool]
-"""The arguments of `History.add`."""
+@dataclass(slots=True)
+class _Step:
+    """The arguments of `History.add`, kept until a row is made from them."""
+
+    point: Point
+    fresh: bool = False
+    shortened: bool = False
+    step_condition: float | None = None
+    extrapolated: bool = False
 
 
 class History:
@@ -56,7 +63,7 @@ class History:
         """Records the start, unless the history already has one."""
         if not self._rows and not self._pending:
             self.best = start
-            self._note((start, False, False, None, False))
+            self._note(_Step(start))
 
     def cut_short(self, best: Point) -> None:
         """Gives an interrupted run a row if it has none, without calling the observer again."""
@@ -80,17 +87,16 @@ class History:
             self._costs.append(run.meter.method_cost(len(point.x)))
         elif self.matrices:
             self.matrices.append(self.matrices[-1])
-        self._note((point, fresh, shortened, step_condition, extrapolated))
+        self._note(_Step(point, fresh, shortened, step_condition, extrapolated))
 
     def show_matrix(self, matrix: np.ndarray, inverse: bool, fresh: bool) -> None:
         self.rows[-1] = replace(self.rows[-1], matrix=matrix, inverse=inverse, fresh_matrix=fresh)
 
     def _note(self, step: _Step) -> None:
         self._pending.append(step)
-        point = step[0]
         if self._run.observer:
-            self._run.observe(point, self.rows[-1], self.stage)
-        elif len(point.x) > LISTED_UNKNOWNS:
+            self._run.observe(step.point, self.rows[-1], self.stage)
+        elif len(step.point.x) > LISTED_UNKNOWNS:
             self._catch_up()  # Pending steps would keep their large vectors alive.
 
     def _catch_up(self) -> None:
@@ -98,8 +104,7 @@ class History:
             self._record(self._pending.pop(0))
 
     def _record(self, step: _Step) -> None:
-        point, fresh, shortened, step_condition, extrapolated = step
-        run, rows, x = self._run, self._rows, point.x
+        run, rows, point, x = self._run, self._rows, step.point, step.point.x
         norms = [row.residual_norm for row in rows[-2:]] + [point.norm]
         with np.errstate(all="ignore"):
             row = Iteration(
@@ -109,11 +114,11 @@ class History:
                 step_norm=norm(x - self._last_x) if rows else None,
                 error=None if run.system.solution is None else norm(x - run.system.solution),
                 ratio=norms[-1] / norms[-2] if rows and norms[-2] else None,
-                order=None if extrapolated else _order(norms),
-                fresh_jacobian=fresh,
-                shortened=shortened,
-                rounded=extrapolated,
-                step_condition=step_condition,
+                order=None if step.extrapolated else _order(norms),
+                fresh_jacobian=step.fresh,
+                shortened=step.shortened,
+                rounded=step.extrapolated,
+                step_condition=step.step_condition,
             )
         rows.append(row)
         self._last_x = x

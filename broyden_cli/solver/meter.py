@@ -10,7 +10,7 @@ from broyden_cli.solver.results.result import Evaluations
 
 
 class _Nesting:
-    """Counts the `with` blocks that are open. A generator would be ten times slower."""
+    """Counts the `with` blocks that are open. A solve opens many, so this avoids a slower generator."""
 
     depth = 0
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from broyden_cli.linalg.matrices import SingularMatrix, scaled
 from broyden_cli.linalg.vectors import eps_of, norm
-from broyden_cli.steps.base import Iterate, NoStep, Trial
+from broyden_cli.steps.base import Iterate, NoStep, Trial, newton_direction
 from broyden_cli.updates.base import DirectApproximation
 from broyden_cli.updates.newton import Frozen
 
@@ -108,7 +108,8 @@ class _TrustRegion(ABC):
             if abs(predicted) < 4 * eps_of(iterate.f):
                 raise NoStep
             if not fresh and model.learns:
-                trial.length = None  # The next step starts from the same point, and so does not follow it.
+                # The step was rejected, so the update must not assume that the next one starts at its end.
+                trial.length = None
                 model.update(trial.secant())
                 path = self._path(iterate, model)
         raise NoStep(self._undefined)
@@ -128,15 +129,14 @@ class Dogleg(_TrustRegion):
 
     def _path(self, iterate: Iterate, model: DirectApproximation) -> Path:
         try:
-            newton = -model.solve(iterate.f)
+            newton = newton_direction(model.solve, iterate)
         except SingularMatrix:
-            newton = np.full(len(iterate.point.x), math.nan)
-        length = norm(newton)
+            newton = None
 
         def step(radius: float) -> tuple[np.ndarray, float, bool]:
-            if length <= radius and length < math.inf:
+            if newton is not None and (length := norm(newton)) <= radius:
                 return newton, length, True
-            p = _dogleg(iterate, model, newton if length < math.inf else None, radius)
+            p = _dogleg(iterate, model, newton, radius)
             return p, norm(p), False
 
         return step

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from broyden_cli.blocks import Block, with_imaginary
+from broyden_cli.blocks import Block, name_in, with_imaginary
 from broyden_cli.errors import InputError, refusal
 from broyden_cli.language.data.cell_units import as_shown
 from broyden_cli.language.data.numerals import MARKS, is_numeral
@@ -112,7 +111,7 @@ def _drawn(blocks: Sequence[Block], show: Names) -> dict[int, str]:
     chosen = (
         (position, heading)
         for position, (label, heading) in enumerate(zip(answers.labels(), answers.headings(), strict=True))
-        if not names or names & {label.replace(" ", ""), re.split(r"[.\[]", label)[0]}
+        if not names or names & {label.replace(" ", ""), name_in(label)}
     )
     return dict(islice(chosen, MAX_DRAWN_ANSWERS)) or dict(enumerate(islice(answers.headings(), 1)))
 

@@ -109,7 +109,7 @@ class ProductForm(_LimitedMemory):
     With directions dⱼ = −HⱼFⱼ and steps tⱼdⱼ, Hⱼ₊₁ = (I + (dⱼ₊₁ + (tⱼ − 1)dⱼ) dⱼᵀ/‖dⱼ‖²) Hⱼ. Each factor
     needs the next direction, so steps must keep to their directions, and a full memory means a restart.
     The factors are applied through the directions' inner products, so a solve reads each vector only twice.
-    They are the same for −dⱼ, which is what is stored, since that is the answer of `solve` for Fⱼ.
+    The stored vectors are −dⱼ, so that `solve(Fⱼ)` can return one as it is. Their sign cancels in a factor.
     """
 
     def reset(self, matrix: Matrix) -> None:
@@ -162,13 +162,13 @@ class ProductForm(_LimitedMemory):
             return self._forget()
         if not self._products:
             self._store(secant.s, -secant.length)
-        t, last, hf = secant.length, self._directions[len(self._lengths)], self.solve(secant.after)
+        t, minus_d, hf = secant.length, self._directions[len(self._lengths)], self.solve(secant.after)
         # The next direction is −(HF − (1 − c)(t − 1)d)/c, where c = 1 + dᵀHF/‖d‖².
         square = self._products[-1][-1]
-        c = 1 - last.dot(hf) / square
+        c = 1 - minus_d.dot(hf) / square
         if not abs(c) > 4 * eps_of(hf) * (1 + norm(hf) / square**0.5):
             raise SingularMatrix
-        self._store(hf if t == 1 else hf + last * ((1 - c) * (t - 1)), c)
+        self._store(hf if t == 1 else hf + minus_d * ((1 - c) * (t - 1)), c)
         self._lengths.append(t)
         self._latest, self._applied = secant.after, None
 

@@ -140,7 +140,7 @@ class ChainedAssembly:
         return np.bincount(self._rows[on], self._flat(partials, arithmetic)[self._direct][on], self._plan.n)
 
     def _dense(self, flat: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
-        """It goes by chunks, since each temporary would otherwise be as large as the matrix."""
+        """The dense Jacobian. It is built by chunks, or each temporary would be as large as the matrix."""
         n = self._plan.n
         table = arithmetic.zeros(self._height * n)
         for span in spans(len(self._direct)):

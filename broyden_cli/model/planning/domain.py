@@ -42,7 +42,8 @@ class Domain(NamedTuple):
 
         Also returns the number of the old point that each new one came from.
         """
-        if self.size == 1 and index and not self.indices:  # The usual case fills one array, and not five.
+        if self.size == 1 and index and not self.indices:
+            # The first range of a family is the usual case, and needs none of the temporaries below.
             start, count = np.ravel(first)[0], int(counts[0])
             return Domain(count, {index: np.arange(start, start + count)}), np.zeros(count, np.int64)
         parents = np.repeat(np.arange(self.size), counts)

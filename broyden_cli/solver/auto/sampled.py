@@ -101,7 +101,7 @@ def _relative(run: Run, jacobian: Matrix, point: Point, before: Scales) -> Scale
     """`scaling.relative` without the quotients that are only noise, which would suggest absurd units."""
     if before.columns is None and has_zero(point.x) and is_dense(jacobian):
         effects = abs(jacobian) * run.samples.typical
-        noise = np.maximum.reduce(effects, 1, keepdims=True) * (run.samples.relative_step * NOISE_MARGIN)
+        noise = effects.max(axis=1, keepdims=True) * (run.samples.relative_step * NOISE_MARGIN)
         jacobian = jacobian * (effects > noise)
     return scaling.relative(jacobian, point, before)
 
@@ -250,7 +250,7 @@ class SampledSearch(Driver):
         best = self.best or self.follow(BROYDEN, start)
         if had_jacobian and not self._system.derivatives:
             best = best.with_remarks({Remark.WRONG_JACOBIAN: None})
-        if not best.verdict and self._is_capped and self._system.calls + 1 >= (self._system.max_calls or 0):
+        if not best.verdict and self._is_capped and self._system.is_out_of_calls:
             best = best._replace(status=Status.MAX_ITERATIONS)
         return self.conclude(best, start)
 
@@ -278,7 +278,8 @@ class SampledSearch(Driver):
         else:
             if first is not BROYDEN:
                 yield BROYDEN._replace(budget=STAGE_BUDGET)
-            # The stall may be in a curved valley, where ‖F‖ allows tiny steps and the correction long ones.
+            # The stall may be in a curved valley, where only tiny steps lower ‖F‖. Damped Newton asks instead
+            # that the Newton correction shrink, which allows long steps there.
             yield DAMPED._replace(budget=STAGE_BUDGET).started_at(stall)
             yield from (stage for stage in LATER_FOR_ROOTS if stage.name != first.name)
         run.samples.limit_reach(self.reach(self.origin, RESTART_REACH))

@@ -22,6 +22,7 @@ def every(steps: int) -> Refresh:
 
 @lru_cache(maxsize=16)
 def _window(price: float) -> int:
+    """The number of steps in the recent gain. It is cached, since it is needed after every step."""
     return int(min(max(price / 3, 2 if price > 2 else 1), MAX_WINDOW))
 
 
@@ -39,6 +40,7 @@ def when_it_pays(cost: Callable[[], float]) -> Refresh:
             return False
         recent = sum(gains[-window:]) / window
         has_slowed = recent <= 0 or recent <= sum(gains) / (len(gains) + price)
-        return has_slowed and recent * (price + 2) < needed
+        is_far_from_the_end = recent * (price + 2) < needed
+        return has_slowed and is_far_from_the_end
 
     return due

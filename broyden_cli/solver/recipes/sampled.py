@@ -21,6 +21,7 @@ from broyden_cli.linalg.matrices import (
 )
 from broyden_cli.linalg.vectors import TINY, all_between, all_of, any_of, has_zero, scatter, size_or
 from broyden_cli.solver.recipes.differences import ABOVE_ROUNDING, ColumnGroups
+from broyden_cli.solver.recipes.scaling import term_sizes
 from broyden_cli.solver.run import Run
 from broyden_cli.steps.base import Point
 
@@ -85,14 +86,9 @@ def _differences_on_observed_pattern(run: Run) -> Callable[[Point], Matrix]:
     return source
 
 
-def _terms(point: Point, slopes: Matrix) -> np.ndarray:
-    """|F| + |J| |x|, which stands in for the size of each equation's terms."""
-    return abs(point.f) + slopes.dot(abs(point.x))
-
-
 def _min_change(run: Run, point: Point, slopes: Matrix) -> np.ndarray:
     """The smallest change in each residual that stands out from its rounding error and its noise."""
-    rounding = _terms(point, slopes) * (run.eps * ABOVE_ROUNDING) + TINY
+    rounding = term_sizes(point, slopes) * (run.eps * ABOVE_ROUNDING) + TINY
     return rounding + run.samples.noise.deviation * ABOVE_NOISE if run.samples.noise else rounding
 
 
@@ -156,10 +152,10 @@ class Differences:
         self, point: Point, values: np.ndarray, steps: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """A start of zero says nothing about an unknown's scale, so its step may have been far too long."""
-        groups, at_zero = self._groups, np.logical_not(point.x)
+        groups, at_zero = self._groups, point.x == 0
         for _ in range(MAX_RESCALINGS):
             slopes = magnitudes(groups.matrix(values))
-            weights = np.sign(abs(point.f)) / (_terms(point, slopes) + TINY)
+            weights = (point.f != 0) / (term_sizes(point, slopes) + TINY)
             too_long = (column_maxima(slopes, weights) * steps > MAX_CHANGE) & at_zero
             if not any_of(too_long):
                 break
@@ -220,4 +216,5 @@ class Differences:
             moved = np.where(abs(ahead - x) >= abs(behind - x) / 2, ahead, behind)
         taken = moved - x
         changes = self._groups.changes(run.sample, point, moved, taken)
-        return changes / (np.where(taken, taken, np.inf) if has_zero(taken) else taken)[self._groups.columns]
+        divisors = np.where(taken == 0, np.inf, taken) if has_zero(taken) else taken
+        return changes / divisors[self._groups.columns]

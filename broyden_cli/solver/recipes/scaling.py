@@ -17,6 +17,11 @@ MAX_SIZE_ROUNDS = 3
 """Sizes spread this many equations away from those that have one. Any that are left get the size 1."""
 
 
+def term_sizes(point: Point, slopes: Matrix) -> np.ndarray:
+    """|F| + |J| |x|, which stands in for the size of each equation's terms. `slopes` is |J|."""
+    return abs(point.f) + slopes.dot(abs(point.x))
+
+
 def as_written(jacobian: Matrix, point: Point, before: Scales) -> Scales:
     return before
 
@@ -36,7 +41,7 @@ def by_terms(jacobian: Matrix, point: Point, before: Scales) -> Scales:
     that would alter some equation by that much.
     """
     slopes = magnitudes(jacobian)
-    terms = abs(point.f) + slopes.dot(abs(point.x))
+    terms = term_sizes(point, slopes)
     for _ in range(MAX_SIZE_ROUNDS):
         # A row whose terms all vanish has no size yet. It takes one from unknowns that other rows measure.
         if all_between(terms, 0):

@@ -95,7 +95,10 @@ class Audit:
     def with_approximation(
         self, approximation: ScaledApproximation | None, start: Point | None = None
     ) -> Verdict | None:
-        """Confirm a simple root with the method's own inverse, unless that is rank deficient."""
+        """Confirm a simple root with the method's own inverse, unless that is rank deficient.
+
+        The `start` of the run, if it is given, may show that the audit should go straight to intervals.
+        """
         if approximation is None or approximation.model.algebra.lost_rank:
             return None
         verdict = self._as_simple_root(approximation.correction, bool(start and self._needs_intervals(start)))

@@ -63,13 +63,12 @@ class Judge:
         """Call with every iterate in turn, and again with `stuck` if no step leads away from it."""
         iterates, tol = self.iterates, self._run.options.tol
         iterates.add(point)
-        if tol is not None and not point.norm <= tol:
-            return None
-        if tol is None and point.norm and not stuck and not iterates.is_settling():
+        if tol is not None:
+            with self._run.meter.judging():
+                return self._by_tolerance(point, approximation, tol) if point.norm <= tol else None
+        if point.norm and not stuck and not iterates.is_settling():
             return None
         with self._run.meter.judging():
-            if tol is not None:
-                return self._by_tolerance(point, approximation, tol)
             allowance = NEAR_ROUNDING if stuck or iterates.has_stopped_falling() else AT_ROUNDING
             if verdict := self._examine(point, approximation, allowance):
                 return verdict

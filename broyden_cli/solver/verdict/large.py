@@ -107,7 +107,7 @@ def error_of_multiple_root(
         error_there = uncertainty(point, sizes, there.minimum_norm, run.eps)
         if not there.is_rank_deficient and (error_there <= linear.scale * distance)[move != 0].all():
             return np.maximum(error * k, (error_there * k) ** (1 / k) * abs(move) ** (1 - 1 / k))
-    # J stays singular as far as it was followed, so nothing shows that the root is nearer than x is large.
+    # J stays singular as far as it was followed, so the error along that direction may be as large as x.
     return np.maximum(error * k, abs(direction))
 
 

@@ -168,21 +168,21 @@ def _probe_radius(
 ) -> np.ndarray | None:
     """The size of each entry of δ, at least `_min_radius`. None if that is more than ten times `NEARBY`."""
 
-    def is_short(x: np.ndarray, *errors: np.ndarray) -> np.ndarray:
+    def is_small_against_x(x: np.ndarray, *errors: np.ndarray) -> np.ndarray:
         return _min_radius(*errors) <= abs(x) * (10 * NEARBY)
 
-    def on_a_mesh(x: np.ndarray, max_size: np.ndarray, *errors: np.ndarray) -> np.ndarray:
+    def mesh_radius(x: np.ndarray, max_size: np.ndarray, *errors: np.ndarray) -> np.ndarray:
         # Across a mesh many kinks lie within √eps, such as those along a free boundary, so δ is shorter.
         return np.maximum(size_or(x, max_size, 1) * run.eps**0.75, _min_radius(*errors))
 
     large = len(x) > MAX_DENSE_ORDER
-    if not (large and everywhere(is_short, x, correction, rounding)):
+    if not (large and everywhere(is_small_against_x, x, correction, rounding)):
         max_size = sizes_above_noise(max_size, abs(correction) + rounding, run.eps)
         if not is_nearby(_min_radius(correction, rounding) / 10, x, max_size):
             return None
     if large:
         return _raised_to_mean(
-            by_chunks(on_a_mesh, x, max_size, correction, rounding), x, run.system.unknowns
+            by_chunks(mesh_radius, x, max_size, correction, rounding), x, run.system.unknowns
         )
     # An unknown that cannot be told from zero is probed as zero is, or the other probes would swamp its own.
     min_radius = _min_radius(correction, rounding)

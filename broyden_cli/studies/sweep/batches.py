@@ -46,13 +46,12 @@ class Batches:
         self._system, self._axis, self._corrector, self._sizes = system, axis, corrector, Sizes(system)
         self._size, self._next_index, self._pause = MIN_BATCH, 0, 1
         self._applies = can_stack(system, corrector.options) and corrector.options.tol is None
-        if (totals := corrector.totals) and not seeks_parameter(system):
+        if totals := corrector.totals:
+            self._applies = self._applies and not totals.move and not len(totals.totals.pivots)
+        if totals and not seeks_parameter(system):
             # The eigenvalues of J alone tell the stability only of plain, smooth rates.
             assert system.rates is not None
-            is_plain = (system.rates >= 0).all() and not totals.move and not len(totals.totals.pivots)
-            self._applies = self._applies and bool(is_plain) and not system.is_piecewise
-        elif totals:
-            self._applies = self._applies and not totals.move and not len(totals.totals.pivots)
+            self._applies = self._applies and bool((system.rates >= 0).all()) and not system.is_piecewise
 
     def solve(self, index: int, path: Predictor) -> Generator[SweepPoint, None, int]:
         """Yields points from this index on, adds them to the path, and returns their number.

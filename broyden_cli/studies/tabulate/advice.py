@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 
+from broyden_cli.blocks import name_in
 from broyden_cli.language.data.cell_units import TEMPERATURE_SCALES, unit_or_none
 from broyden_cli.language.data.sheet import split_heading
 from broyden_cli.language.problem import Problem, formulas_in
@@ -75,16 +76,12 @@ def note_on_effect(heading: str, target: str, problem: Problem, shown: Iterable[
     for name, value in (values | {name: one.value for name, one in problem.definitions.items()}).items():
         if any(names_in(formula.node) & affected for formula in formulas_in(value)):
             affected.add(name)
-    if {_stem(name) for name in shown} & set(map(_stem, affected)):
+    if set(map(name_in, shown)) & set(map(name_in, affected)):
         return ""
     note = f"Column {quoted(heading)} does not change the answers, since no equation uses {target}."
     if definitions := [name for name in problem.definitions if name in affected - {target}]:
         note += f" It changes {definitions[0]}, which --show {definitions[0]} reports."
     return note
-
-
-def _stem(label: str) -> str:
-    return re.split(r"[.\[]", label)[0].strip()
 
 
 def note_on_copies(copied: list[str], kept: list[str]) -> str:

@@ -181,7 +181,7 @@ class Binder:
                     f"Column {quoted(heading)} is not converted from {unit}, since a heading gives its unit "
                     f"in brackets: for that, rename it `{target} ({unit})`."
                 )
-        set_names = {re.split(r"\[", name)[0] for name in taken if name}
+        set_names = {name.partition("[")[0] for name in taken if name}
         kept = [name for name in self._problem.parameters if name not in set_names]
         return Bindings(problem, columns, list(dict.fromkeys(uses)), warnings, read_in, copied, kept, misses)
 

@@ -12,7 +12,7 @@ from function_samples import COMPUTED, samples
 from systems import scalars, system
 
 from broyden_cli.model.numbers.intervals import EDGE, INTERVALS, JUMP, POLE, Interval
-from broyden_cli.model.numbers.intervals.rounding import MIN_TO_SURVEY
+from broyden_cli.model.numbers.intervals.rounding import MIN_FOR_COMMON_SIGN
 from broyden_cli.model.views.intervals import Enclosure
 
 flint = pytest.importorskip("flint")
@@ -168,7 +168,9 @@ def test_a_decision_that_hangs_on_rounding_goes_as_in_doubles_but_bars_proofs(eq
 )
 def test_a_long_array_and_one_constant_give_what_each_entry_gives_alone(operation, constant, ends):
     """The first takes shortcuts for a constant and for a common sign, and a pair of short arrays does not."""
-    lo = np.random.default_rng(0).choice([ends[0], ends[0] * 1.1, min(ends[1], 1e308) * 0.9], MIN_TO_SURVEY)
+    lo = np.random.default_rng(0).choice(
+        [ends[0], ends[0] * 1.1, min(ends[1], 1e308) * 0.9], MIN_FOR_COMMON_SIGN
+    )
     many = Interval(lo, np.where(np.arange(len(lo)) % 2, lo, np.maximum(lo, ends[1])))
     with np.errstate(all="ignore"):
         together = operation(many, Interval(*constant))[:40]

@@ -14,7 +14,7 @@ MIN_NORMAL = sys.float_info.min
 HUGE = sys.float_info.max
 MAX_SUMMAND = 1e290
 """As many terms of this size as fit in memory can be added without overflow."""
-MIN_TO_SURVEY = 2000
+MIN_FOR_COMMON_SIGN = 2000
 """With fewer entries, finding that they all have one sign takes longer than the operations that it saves."""
 
 
@@ -74,7 +74,7 @@ def run_sums_down(terms: np.ndarray, starts: np.ndarray, counts: np.ndarray) -> 
 
 def _common_sign(lo: Any, hi: Any) -> int:
     """The sign of many intervals, if all share it and are clear of underflow and overflow. Otherwise 0."""
-    if np.size(lo) < MIN_TO_SURVEY:
+    if np.size(lo) < MIN_FOR_COMMON_SIGN:
         return 0
     lowest, highest = lo.min(), hi.max()
     if lowest > 4 * MIN_NORMAL and highest < HUGE / 2:

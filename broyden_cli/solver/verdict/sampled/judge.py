@@ -47,7 +47,7 @@ STALLED_TOLERANCE = 1e-12
 PROBE_MARGIN = 4
 """While steps still help, probes wait until the next step should end this far within the tolerance."""
 SETTLED = PROBE_STEP / 2 * REUSE_WITHIN
-"""Probes wait until the relative Newton correction is below this, so that they also hold at its end."""
+"""Probes wait until the relative Newton correction is below this, so that they stay valid after that step."""
 NEGLIGIBLE_STEP = 4
 """A correction within this many eps of x is mostly rounding, and the answer is not moved by it."""
 MAX_LAST_STEPS = 2
@@ -55,8 +55,8 @@ MAX_LAST_STEPS = 2
 NEAR = 1e-5
 """A stalled run whose relative correction is below this may have reached the noise, and is examined."""
 STILL_SHRINKING = 1e-3
-"""A vanished unknown is tried at zero if its correction is still this fraction of it, which that of a tiny
-nonzero root is not."""
+"""A vanished unknown is tried at zero if its correction is still this fraction of it. Near a tiny root that
+is not zero, the correction would be a far smaller fraction."""
 SLOW = 0.5
 """A step is slow if it leaves more than this fraction of ‖F‖."""
 FAST = 0.05
@@ -186,7 +186,8 @@ class SampledJudge:
             return None
         probes = self._probes_around(estimate)
         last = self._after_last_steps(estimate, approximation)
-        # Straight probes check the residual themselves, but not against the own size of a tiny unknown.
+        # `_decide` checks the residual if the probes are straight, but it measures a vanished unknown by the
+        # size that it once had. Here such an unknown may be measured by its present size.
         needs_check = distance > threshold and (estimate.vanished is not None or not probes.straight)
         if needs_check and self._distances.residual(last.f, size) > tolerance:
             return None  # The last steps fell short of what their rate promised.
